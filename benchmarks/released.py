@@ -1,4 +1,4 @@
-"""Runs the first release beside this checkout. It is taken from git's history."""
+"""Runs an earlier release beside this checkout. It is taken from git's history."""
 
 import io
 import os
@@ -13,22 +13,24 @@ from pkgutil import resolve_name
 from benchmarks.timing import microseconds
 from tests.shared_data import CHECKOUT
 
-COMMIT = "5c8531c"
+FIRST, SECOND = "5c8531c", "928158f"
 _PACKAGES = ("schemas", "operators", "topologies", "backtest", "cli")
 
 
-def released_environment() -> dict[str, str]:
+def released_environment(commit: str = FIRST) -> dict[str, str]:
     """Variables under which this Python imports the release as `epicycle`."""
-    root = Path(os.environ.get("EPICYCLE_RELEASES", CHECKOUT / ".venv" / "releases")) / COMMIT
+    root = Path(os.environ.get("EPICYCLE_RELEASES", CHECKOUT / ".venv" / "releases")) / commit
     if not (marker := root / "epicycle" / "__init__.py").exists():
-        archive = subprocess.check_output(["git", "archive", COMMIT, *_PACKAGES], cwd=CHECKOUT)
+        archive = subprocess.check_output(["git", "archive", commit, *_PACKAGES], cwd=CHECKOUT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(marker.parent, filter="data")
         marker.touch()
     return os.environ | {"PYTHONPATH": os.pathsep.join([str(root), str(CHECKOUT)])}
 
 
-def beside_release(workload: str, *arguments: str, repeats: int = 5) -> tuple[float, float]:
+def beside_release(
+    workload: str, *arguments: str, repeats: int = 5, commit: str = FIRST
+) -> tuple[float, float]:
     """Median CPU microseconds a unit, here and in the release, which take turns.
 
     `workload` is `module:function`. The function takes the arguments and returns a `Trial`. Its
@@ -39,7 +41,7 @@ def beside_release(workload: str, *arguments: str, repeats: int = 5) -> tuple[fl
     with ExitStack() as stack:
         sides = [
             stack.enter_context(subprocess.Popen(command, env=environment, **pipes))
-            for environment in (os.environ, released_environment())
+            for environment in (os.environ, released_environment(commit))
         ]
         rounds = [[_take_turn(side) for side in sides] for _ in range(repeats + 1)]
     ours, released = (statistics.median(times[1:]) for times in zip(*rounds, strict=True))

@@ -1,4 +1,4 @@
-"""A worker goes on from the topics as a worker of release 5c8531c left them on real Kafka."""
+"""A worker goes on from the topics as a worker of each release left them on real Kafka."""
 
 import asyncio
 import signal
@@ -11,18 +11,18 @@ from epicycle.topologies.kafka.changelog import Progress
 from epicycle.topologies.kafka.preparing import prepare_worker
 from epicycle.topologies.kafka.publishing import Outgoing
 from tests.topologies.toys import end
-from tests.upgrades.archive import FILES, worker_topic
-from tests.upgrades.test_handover import NIGHT, STARS, assert_whole_night
+from tests.upgrades.archive import ARCHIVES
+from tests.upgrades.test_handover import FILES, NIGHT, STARS, assert_whole_night
 
 pytestmark = pytest.mark.kafka
 
 TOPICS = (".samples", "-source-changelog", ".bins", ".alerts")
 
 
-def put_back(rig, scene):
+def put_back(rig, scene, version=1):
     """With the same offsets in the changelog, and time stamps that end now."""
     rig.configure(FILES["worker.toml"].decode())
-    topics = {suffix: worker_topic(scene, suffix) for suffix in TOPICS}
+    topics = {suffix: ARCHIVES[version].worker_topic(scene, suffix) for suffix in TOPICS}
     shift = int(1000 * time.time()) - topics["-source-changelog"][-1][1]
 
     async def send():
@@ -51,8 +51,9 @@ def finish_the_night(rig, start, *settings):
     return worker
 
 
-def test_after_a_clean_stop(rig):
-    worker = finish_the_night(rig, put_back(rig, "stopped"))
+@pytest.mark.parametrize("version", ARCHIVES)
+def test_after_a_clean_stop(rig, version):
+    worker = finish_the_night(rig, put_back(rig, "stopped", version))
     assert "WARNING" not in worker.log
     assert orjson.loads(rig.records(f"{rig.name}-source-changelog")[-1].value)["version"] == 2
 

@@ -8,8 +8,8 @@ from epicycle.operators import OnlineSle, Stream
 from epicycle.operators.onlinesle import likelihood
 from epicycle.operators.onlinesle.uneven import make_workspace
 from tests.twins import onlinesle as twin
-from tests.upgrades.archive import FILES, stored_json
-from tests.upgrades.record_format_1 import PERIOD
+from tests.upgrades.archive import ARCHIVES
+from tests.upgrades.record import PERIOD
 
 NIGHTS = np.add.outer([0, 144.3, 431.6, 575.2], np.arange(32.0)).ravel()
 
@@ -103,13 +103,17 @@ def test_small_and_large_windows(window, period):
 
 
 def test_a_window_from_the_first_release_gets_its_times_and_joins_the_next_night():
-    case = next(name for name in stored_json("cases.json") if "onlinesle method=robust" in name)
+    case = next(
+        name for name in ARCHIVES[1].json("cases.json") if "onlinesle method=robust" in name
+    )
     (before,), (after,) = (
-        [own for own in stored_json("input.json")[part] if own["series"] == "long"]
+        [own for own in ARCHIVES[1].json("input.json")[part] if own["series"] == "long"]
         for part in ("before", "after")
     )
-    stream = Stream(operator := OnlineSle(**stored_json("cases.json")[case]["steps"]["onlinesle"]))
-    stream.restore(FILES[f"{case}/stream-long"])
+    stream = Stream(
+        operator := OnlineSle(**ARCHIVES[1].json("cases.json")[case]["steps"]["onlinesle"])
+    )
+    stream.restore(ARCHIVES[1].files[f"{case}/stream-long"])
     times = np.sort(operator.state["times"][0])
     assert times == pytest.approx(before["time"][-len(times) :])
     output = stream.update(after["value"], np.add(after["time"], 20 * PERIOD))

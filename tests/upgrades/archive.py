@@ -1,34 +1,43 @@
-"""The state that release 5c8531c stored, and what must hold for records across an upgrade."""
+"""The state that each release stored, and what must hold for records across an upgrade."""
 
 import tarfile
 from collections import defaultdict
 from itertools import pairwise
-from pathlib import Path
 
 import orjson
 
-with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
-    FILES = {entry.name: archive.extractfile(entry).read() for entry in archive}
+from tests.upgrades.record import RELEASES, archive_path
 
 
-def stored_json(name):
-    return orjson.loads(FILES[name])
+class Archive:
+    """What the release of one format wrote."""
+
+    def __init__(self, version):
+        self.version = version
+        with tarfile.open(archive_path(version)) as archive:
+            self.files = {entry.name: archive.extractfile(entry).read() for entry in archive}
+
+    def __repr__(self):
+        return f"format {self.version}"
+
+    def json(self, name):
+        return orjson.loads(self.files[name])
+
+    def blocks(self, case):
+        return [data for name, data in self.files.items() if name.startswith(f"{case}/block-")]
+
+    def worker_topic(self, scene, suffix):
+        """Records as (offset, time stamp, key, value), of a topology called NAME."""
+        return [
+            (offset, stamp, key.encode(), (value or "").encode() or self._changelog(scene, offset))
+            for offset, stamp, key, value in self.json(f"worker {scene}/NAME{suffix}.json")
+        ]
+
+    def _changelog(self, scene, offset):
+        return self.files[f"worker {scene}/changelog-{offset}"]
 
 
-def blocks(case):
-    return [content for name, content in FILES.items() if name.startswith(f"{case}/block-")]
-
-
-def worker_topic(scene, suffix):
-    """Records as (offset, time stamp, key, value), of a topology called NAME."""
-    return [
-        (offset, stamp, key.encode(), value.encode() if value else changelog(scene, offset))
-        for offset, stamp, key, value in stored_json(f"worker {scene}/NAME{suffix}.json")
-    ]
-
-
-def changelog(scene, offset):
-    return FILES[f"worker {scene}/changelog-{offset}"]
+ARCHIVES = {version: Archive(version) for version in RELEASES}
 
 
 def assert_bins_tile(bins, usable_times):

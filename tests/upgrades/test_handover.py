@@ -13,13 +13,13 @@ from epicycle.topologies.kafka.changelog import Progress
 from epicycle.topologies.state.handover import Handover
 from tests.topologies.toys import end
 from tests.upgrades.archive import (
-    FILES,
+    ARCHIVES,
     assert_alerts_close,
     assert_bins_tile,
     open_alerts,
-    worker_topic,
 )
 
+FILES = ARCHIVES[1].files  # the night and the topology are the same in all
 NIGHT = FILES["night.jsonl"].splitlines()
 STARS = orjson.loads(NIGHT[0])["series"]
 TOPOLOGY = Topology("NAME", extends="photometry", **tomllib.loads(FILES["worker.toml"].decode()))
@@ -55,13 +55,15 @@ def assert_whole_night(bins, alerts):
 
 @pytest.mark.parametrize("settings", CHANGES)
 @pytest.mark.parametrize("scene", ["killed", "killed young"])
-def test_from_the_first_release(scene, settings):
-    changelog = worker_topic(scene, "-source-changelog")
+@pytest.mark.parametrize("archive", ARCHIVES.values(), ids=repr)
+def test_from_a_release(archive, scene, settings):
+    changelog = archive.worker_topic(scene, "-source-changelog")
     progress = Progress.decoded(changelog[-1][-1])
     blocks = [value for *_, key, value in changelog if key.startswith(b"block-%d" % progress.slot)]
     assert progress.replay_from < progress.emitted_to and len(blocks) == progress.blocks
     old = {
-        name: [row[-1] for row in worker_topic(scene, f".{name}")] for name in ("bins", "alerts")
+        name: [row[-1] for row in archive.worker_topic(scene, f".{name}")]
+        for name in ("bins", "alerts")
     }
     assert open_alerts(map(orjson.loads, old["alerts"]))
 

@@ -1,4 +1,4 @@
-"""Has release 5c8531c write format-1.tar.xz: python -m tests.upgrades.record_format_1
+"""Has a release write format-N.tar.xz: python -m tests.upgrades.record N
 
 The archive holds the state that the release stored, the input on both sides of that moment, and
 what the release published. It needs git's history and a local Kafka. Add to it if need be, but
@@ -17,8 +17,9 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-ARCHIVE = Path(__file__).with_name("format-1.tar.xz")
+RELEASES = {1: "5c8531c", 2: "928158f"}  # the commit that released each format
 CUT, END, PERIOD = 1500, 2100, 40
+DAY, MONDAY = 86400, 1_704_672_000
 EVENTS = ("bins", "alerts", "periods")
 WORKER_STEPS = """
 [source]
@@ -78,11 +79,16 @@ def encoded(content):
     return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def snapshots():
+def snapshots(version):
     from epicycle.operators import Stream
-    from epicycle.operators.registry import BUILT_IN, find_operator
     from epicycle.topologies import Pipeline, Topology
-    from epicycle.topologies.document import preset_names
+
+    if version == 1:
+        from epicycle.operators.registry import BUILT_IN, find_operator
+        from epicycle.topologies.document import preset_names
+    else:
+        from epicycle.operators.contract.registry import BUILT_IN, find_operator
+        from epicycle.topologies.spec.document import preset_names
 
     whole, frames = series(), list(clouded_frames())
     before, after = (
@@ -115,6 +121,39 @@ def snapshots():
                 stream.update(own["value"], own["time"], own.get("error"))
                 yield f"{label}/stream-{own['series']}", stream.snapshot()
                 yield f"{label}/operator-{own['series']}", operator.snapshot(0)
+
+
+def meters(day, count=50):
+    """A day of each meter as one chunk."""
+    times = MONDAY + DAY * day + np.arange(0, DAY, 600.0)
+    for number in range(count):
+        values = np.random.default_rng([day, number]).normal(100, 1, len(times)).round(1)
+        yield encoded({"series": f"meter-{number}", "time": times, "value": values})
+
+
+def wrong_clocks():
+    """The partitions of the second release, whose event time could run away from their series'."""
+    from epicycle.topologies import Pipeline, Topology
+
+    def sample(name, time):
+        return encoded({"series": name, "time": time, "value": 100})
+
+    now = MONDAY + 2 * DAY
+    scenes = {
+        "chunks": [record for day in range(4) for record in meters(day)],
+        "milliseconds": [
+            *meters(0, 10),
+            *meters(1, 10),
+            *(sample("odd", 1000 * (now + seconds)) for seconds in range(0, 2000, 10)),
+        ],
+        "future": [*meters(0, 3), *(sample("meter-0", now + 3650 * DAY + n) for n in range(2))],
+    }
+    for scene, records in scenes.items():
+        pipeline = Pipeline(Topology("stored", extends="ebin", source={"time_system": "unix"}))
+        bins = pipeline.process(records).decoded("bins")
+        yield f"clock {scene}/before.json", encoded({"series": list(pipeline.series), "bins": bins})
+        for number, block in enumerate(pipeline.snapshot()):
+            yield f"clock {scene}/block-{number}", block
 
 
 def night(start, stop):
@@ -178,27 +217,32 @@ def stored_records(rig, topic):
     return [row for rows in reading.blocking(read()) for row in rows]
 
 
-def write():
-    with tarfile.open(ARCHIVE, "w:xz", preset=9) as archive:
-        for files in (snapshots(), topics()):
+def archive_path(version):
+    return Path(__file__).with_name(f"format-{version}.tar.xz")
+
+
+def write(version):
+    with tarfile.open(archive_path(version), "w:xz", preset=9) as archive:
+        for files in (snapshots(version), topics(), wrong_clocks() if version == 2 else ()):
             for name, content in files:
                 entry = tarfile.TarInfo(name)
                 entry.size = len(content)
                 archive.addfile(entry, io.BytesIO(content))
 
 
-def run_under_the_release():
+def run_under_the_release(version):
     """With the release's own test rig, so that nothing here has a hand in the state."""
-    from benchmarks.released import COMMIT, released_environment
+    from benchmarks.released import released_environment
 
-    environment = released_environment()
+    environment = released_environment(RELEASES[version])
     with tempfile.TemporaryDirectory() as folder:
-        rig = subprocess.check_output(["git", "archive", COMMIT, "tests"])
+        rig = subprocess.check_output(["git", "archive", RELEASES[version], "tests"])
         subprocess.run(["tar", "-x", "-C", folder], input=rig, check=True)
         release = environment["PYTHONPATH"].split(os.pathsep)[0]
         environment["PYTHONPATH"] = os.pathsep.join([release, folder])
-        subprocess.run([sys.executable, "-P", __file__, "--write"], env=environment, check=True)
+        command = [sys.executable, "-P", __file__, str(version), "--write"]
+        subprocess.run(command, env=environment, check=True)
 
 
 if __name__ == "__main__":
-    write() if "--write" in sys.argv else run_under_the_release()
+    (write if "--write" in sys.argv else run_under_the_release)(int(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""Snapshots that release 5c8531c wrote, of every operator, variant and preset, go on here."""
+"""Snapshots that each release wrote, of every operator, variant and preset, go on here."""
 
 import numpy as np
 import orjson
@@ -10,37 +10,61 @@ from epicycle.operators.contract.migration import Description
 from epicycle.operators.contract.registry import find_operator
 from epicycle.schemas import EpicycleError
 from epicycle.topologies import Pipeline, Topology
-from tests.upgrades.archive import (
-    FILES,
-    assert_alerts_close,
-    assert_bins_tile,
-    blocks,
-    open_alerts,
-    stored_json,
-)
-from tests.upgrades.record_format_1 import CUT, PERIOD
+from tests.upgrades.archive import ARCHIVES, assert_alerts_close, assert_bins_tile, open_alerts
+from tests.upgrades.record import CUT, PERIOD
 
-CASES, INPUT = stored_json("cases.json"), stored_json("input.json")
-SINGLE = {case: next(iter(own["steps"].items())) for case, own in CASES.items() if "steps" in own}
+
+class Case:
+    """One topology, as the release of one format ran it."""
+
+    def __init__(self, archive, name, tables):
+        self.archive, self.name, self.tables = archive, name, tables
+
+    def __repr__(self):
+        return f"{self.archive}: {self.name}"
+
+    def file(self, name):
+        return self.archive.files[f"{self.name}/{name}"]
+
+    def published(self, when):
+        return orjson.loads(self.file(f"{when}.json"))
+
+    @property
+    def step(self):
+        return next(iter(self.tables["steps"].items()))
+
+
+CASES = [
+    Case(archive, *each)
+    for archive in ARCHIVES.values()
+    for each in archive.json("cases.json").items()
+]
+INPUT = ARCHIVES[1].json("input.json")
 PERIODIC = ("warm", "long", "gap")
 
 
-def naming(*words):
-    return [case for case in CASES if any(word in case for word in words)]
+def naming(*words, formats=ARCHIVES):
+    cases = [case for case in CASES if case.archive.version in formats]
+    chosen = [case for case in cases if any(word in case.name for word in words)]
+    return pytest.mark.parametrize("case", chosen, ids=repr)
+
+
+every_case = naming("")
+single_steps = pytest.mark.parametrize("case", [c for c in CASES if "steps" in c.tables], ids=repr)
 
 
 def the_period(case):
     """The published methods give whole samples; the release's own robustperiod says 39."""
-    return pytest.approx(PERIOD, abs=1.01 if "published" in case else 0.8)
+    return pytest.approx(PERIOD, abs=1.01 if "published" in case.name else 0.8)
 
 
 def restored(case, **settings):
-    pipeline = Pipeline(Topology("stored", **CASES[case]).with_settings(settings))
-    return pipeline, pipeline.restore(blocks(case))
+    pipeline = Pipeline(Topology("stored", **case.tables).with_settings(settings))
+    return pipeline, pipeline.restore(case.archive.blocks(case.name))
 
 
 def frames(case):
-    return INPUT["frames"] if case == "preset photometry" else []
+    return INPUT["frames"] if case.name == "preset photometry" else []
 
 
 def ended(pipeline, records=()):
@@ -62,25 +86,31 @@ def usable_times(case):
     return times
 
 
-def test_the_stored_state_is_in_the_middle_of_things():
-    alerts = open_alerts(stored_json("preset photometry/before.json")["alerts"])
+@pytest.mark.parametrize("archive", ARCHIVES.values(), ids=repr)
+def test_the_stored_state_is_in_the_middle_of_things(archive):
+    assert archive.json("input.json") == INPUT
+    alerts = open_alerts(archive.json("preset photometry/before.json")["alerts"])
     assert {alert["kind"] for alert in alerts} == {"flare", "dip", "field"}
-    assert open_alerts(stored_json("preset sensors/before.json")["alerts"])
+    assert open_alerts(archive.json("preset sensors/before.json")["alerts"])
 
 
-@pytest.mark.parametrize("case", CASES)
+@every_case
 def test_bins_and_alerts_go_on(case):
     pipeline, notes = restored(case)
-    redesigned = ("step flares starts", "step saxjs starts") if case == "preset sensors" else ()
+    redesigned = (
+        ("step flares starts", "step saxjs starts")
+        if repr(case) == "format 1: preset sensors"
+        else ()
+    )
     assert not [note for note in notes if not note.startswith(redesigned)]
-    before, after = stored_json(f"{case}/before.json"), rest_of_the_night(case, pipeline)
+    before, after = case.published("before"), rest_of_the_night(case, pipeline)
     assert_alerts_close(before["alerts"] + after.decoded("alerts"))
-    if stored_json(f"{case}/after.json")["bins"]:
+    if case.published("after")["bins"]:
         assert_bins_tile(before["bins"] + after.decoded("bins"), usable_times(case))
     assert not after.records["dead-letters"]
 
 
-@pytest.mark.parametrize("case", naming("astd", "photometry", "sensors"))
+@naming("astd", "photometry", "sensors")
 def test_seasons_are_kept(case):
     """The wave has 0.7 and the noise 0.1, and to learn a season takes several cycles."""
     outputs = restored(case)[0].process(map(orjson.dumps, INPUT["after"]))
@@ -88,12 +118,13 @@ def test_seasons_are_kept(case):
     for series in ("warm", "long"):
         assert np.std(records[series]["residual"][:PERIOD]) < 0.2
         assert np.std(records[series]["seasonal"][:PERIOD]) > 0.55
-    if "published" not in case:  # that method refills its window after a long gap
+    if "published" not in case.name:  # that method refills its window after a long gap
         assert np.nanstd(np.array(records["gap"]["seasonal"][: 2 * PERIOD], float)) > 0.5
 
 
-def test_the_sensors_preset_goes_on_from_the_samples_that_flares_had_kept():
-    pipeline = restored("preset sensors")[0]
+@naming("preset sensors", formats=[1])
+def test_the_sensors_preset_goes_on_from_the_samples_that_flares_had_kept(case):
+    pipeline = restored(case)[0]
     (warm,) = (own for own in INPUT["after"] if own["series"] == "warm")
     values = np.array(warm["value"]) + 5 * (np.arange(len(warm["value"])) == 30)
     others = [own for own in INPUT["after"] if own["series"] == "flare"]
@@ -104,16 +135,16 @@ def test_the_sensors_preset_goes_on_from_the_samples_that_flares_had_kept():
     assert news == [("warm", warm["time"][30])]  # and none for the flare that was under way
 
 
-@pytest.mark.parametrize("case", naming("onlinesle", "robustperiod", "sensors"))
+@naming("onlinesle", "robustperiod", "sensors")
 def test_periods_are_kept(case):
     records = {record["series"]: record for record in ended(restored(case)[0]).decoded("periods")}
     for series in PERIODIC:
         assert records[series]["periods"][0] == the_period(case)
 
 
-@pytest.mark.parametrize("case", naming("ebin", "onlinesle method=published", "threshold"))
+@naming("ebin", "onlinesle method=published", "threshold")
 def test_methods_that_have_not_changed_give_what_the_release_gave(case):
-    found, expected = rest_of_the_night(case, restored(case)[0]), stored_json(f"{case}/after.json")
+    found, expected = rest_of_the_night(case, restored(case)[0]), case.published("after")
     for output, fields in (("bins", ("start", "count")), ("alerts", ("id", "detected"))):
         ours, theirs = (
             sorted([record[field] for field in ("series", *fields)] for record in records)
@@ -122,9 +153,9 @@ def test_methods_that_have_not_changed_give_what_the_release_gave(case):
         assert ours == theirs
 
 
-@pytest.mark.parametrize("case", naming("preset"))
+@naming("preset")
 def test_a_snapshot_taken_right_after_the_upgrade_loses_nothing(case):
-    first, second = restored(case)[0], Pipeline(Topology("stored", **CASES[case]))
+    first, second = restored(case)[0], Pipeline(Topology("stored", **case.tables))
     assert second.restore(list(first.snapshot())) == []
     assert rest_of_the_night(case, second).records == rest_of_the_night(case, first).records
 
@@ -137,24 +168,24 @@ def test_a_snapshot_taken_right_after_the_upgrade_loses_nothing(case):
         {"ebin.initial_size": 4, "flares.operator": "saxjs"},
     ],
 )
-def test_steps_that_start_afresh_or_go_first_close_what_they_have_open(settings):
-    case = "preset photometry"
+@naming("preset photometry")
+def test_steps_that_start_afresh_or_go_first_close_what_they_have_open(case, settings):
     pipeline, notes = restored(case, **settings)
     assert sorted(note.split()[1] for note in notes) == ["ebin", "flares"]
-    before, closing = stored_json(f"{case}/before.json"), pipeline.process([])
+    before, closing = case.published("before"), pipeline.process([])
     assert not open_alerts(before["alerts"] + closing.decoded("alerts"))
     assert_alerts_close(before["alerts"] + closing.decoded("alerts"))
     bins = closing.decoded("bins") + rest_of_the_night(case, pipeline).decoded("bins")
     assert_bins_tile(before["bins"] + bins, usable_times(case))
 
 
-@pytest.mark.parametrize("case", SINGLE)
+@single_steps
 def test_a_stream_goes_on_as_its_series_in_a_pipeline_does(case):
-    name, params = SINGLE[case]
+    name, params = case.step
     expected = rest_of_the_night(case, restored(case)[0])
     for own in INPUT["after"]:
         stream = Stream(find_operator(name)(**params), magnitudes=own.get("magnitudes", False))
-        stream.restore(FILES[f"{case}/stream-{own['series']}"])
+        stream.restore(case.file(f"stream-{own['series']}"))
         stream.restore(stream.snapshot())
         output = stream.run(own["value"], own["time"], own.get("error"))
         ours = {
@@ -171,23 +202,24 @@ def test_a_stream_goes_on_as_its_series_in_a_pipeline_does(case):
             assert np.std(output.columns["residual"][:PERIOD]) < 0.2
 
 
-@pytest.mark.parametrize("case", SINGLE)
+@single_steps
 def test_a_bare_operators_snapshot_opens(case):
-    name, params = SINGLE[case]
+    name, params = case.step
     for own in INPUT["after"]:
         operator = find_operator(name)(**params)
-        snapshot = FILES[f"{case}/operator-{own['series']}"]
+        snapshot = case.file(f"operator-{own['series']}")
         closed = operator.restore(1, snapshot).events.get("alerts", ())
         if own["series"] == "warm":
             assert any(operator.state.dump(np.array([1])))
         if (name, own["series"]) == ("flares", "flare"):
             assert len(closed) + len(operator.flush(np.array([1])).events.get("alerts", ())) == 1
-        frozen = format1.built_in_description(type(operator).__name__, Description.of(operator))
-        assert format1.fingerprint(frozen).to_bytes(4, "little") == snapshot[2:6]
+        if case.archive.version == 1:
+            frozen = format1.built_in_description(type(operator).__name__, Description.of(operator))
+            assert format1.fingerprint(frozen).to_bytes(4, "little") == snapshot[2:6]
 
 
 def test_a_stream_of_other_windows_is_refused():
     with pytest.raises(EpicycleError, match="same windows.*settings that wrote it"):
         Stream(find_operator("onlinesle")(window=200)).restore(
-            FILES["onlinesle method=robust estimator=haqse/stream-warm"]
+            ARCHIVES[1].files["onlinesle method=robust estimator=haqse/stream-warm"]
         )
