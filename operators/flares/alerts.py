@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ..contract.events import DIP, FLARE, RETRACTION, UPDATE
+from ..models.event import NO_RECORD
 from ..numerics.arrays import Floats
-from ..numerics.kernel import formula, kernel
+from ..numerics.kernel import kernel
 from .state import HISTORY, OUTLINE, Record, Records, Workspace
 
 CURVE = OUTLINE + HISTORY  # the most samples that a record carries
@@ -34,58 +35,54 @@ def report(
     points: Records,
     status: int,
     truncated: bool,
-    now: float,
     space: Workspace,
 ) -> None:
+    if status == NO_RECORD:
+        return
+    now = entries[(star.count - 1) % HISTORY].time
     alert = blank(space, FLARE if event.sign > 0 else DIP, status, now)
     alert.event, alert.start = event.identity, min(event.identity, event.start)
     alert.peak, alert.end = event.peak, max(event.end, event.peak)
     alert.significance = event.significance
     if status != RETRACTION:
-        alert.amplitude = event.sigma * (event.height - event.pedestal)
+        alert.amplitude = event.sigma * event.amplitude
     if status == UPDATE:
-        alert.truncated, alert.rise_time = truncated, event.peak - event.rise_from
+        alert.truncated, alert.rise_time = truncated, event.peak - event.start + event.lead
         if math.isfinite(event.area_to_end):
             alert.equivalent_duration = event.area_to_end
-        if (
-            not truncated
-            or event.smoothed - event.pedestal < (event.height - event.pedestal) / math.e
-        ):
+        if not truncated or event.height < event.amplitude / math.e:
             alert.decay_time = event.decay_time
     if space.curves.shape[2]:
         _attach(star, event, entries, points, space.curves[space.used[0] - 1])
 
 
-@formula
-def _stride(age: int) -> int:
-    """Samples to a point of the outline, which halves its detail whenever it is full."""
-    stride = 1
-    while age >= stride * OUTLINE:
-        stride *= 2
-    return stride
-
-
 @kernel
 def keep_outline(event: Record, entry: Record, points: Records) -> None:
-    """Keep the furthest sample from the baseline in each stretch of the event."""
-    stride = _stride(int(event.age))
-    if event.age == stride * OUTLINE // 2 and stride > 1:
+    """Keep the furthest sample in each stretch of the event. They double when all are taken."""
+    if not event.stride:
+        event.stride = 1
+        for point in points:
+            point.time, point.height = math.inf, -math.inf
+    while event.age >= event.stride * OUTLINE:
+        event.stride *= 2
         for k in range(OUTLINE // 2):
             points[k] = points[2 * k + (points[2 * k + 1].height > points[2 * k].height)]
-    point, height = points[event.age // stride], event.sign * (entry.value - event.origin)
-    if event.age % stride == 0 or height / event.sigma > point.height:
-        point.time, point.height = entry.time - event.start, height / event.sigma
+        for point in points[OUTLINE // 2 :]:
+            point.time, point.height = math.inf, -math.inf
+    point = points[event.age // event.stride]
+    height = event.sign * (entry.value - event.baseline) / event.sigma + event.drift
+    if height > point.height:
+        point.time, point.height = entry.time - event.start, height
 
 
 @kernel
 def _attach(star: Record, event: Record, entries: Records, points: Records, curve: Floats) -> None:
     oldest, size = max(star.count - HISTORY, 0), 0
     way = -1.0 if star.magnitudes else 1.0
-    stride = _stride(event.age - 1)
-    for k in range((min(oldest - event.onset, int(event.age)) + stride - 1) // stride):
-        time = event.start + points[k].time
+    for point in points[: OUTLINE if event.stride else 0]:
+        time = event.start + point.time
         if time < entries[oldest % HISTORY].time:
-            value = event.origin + event.sign * event.sigma * points[k].height
+            value = event.baseline + event.sign * event.sigma * (point.height - event.drift)
             curve[0, size], curve[1, size], size = time, way * value, size + 1
     for n in range(oldest, star.count):
         entry = entries[n % HISTORY]

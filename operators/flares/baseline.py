@@ -1,70 +1,145 @@
-"""The quiet star: a level and a slope that wander, under white noise (Harvey 1989).
-
-Variances are shares of the white noise's.
-"""
+"""The quiet star: white noise on a baseline, which six filters follow more or less closely."""
 
 import math
 
+import numpy as np
+
+from ..models.calibration import clip_at
+from ..models.forecast import State, forecast, local_trend, observe, predict, winsorise
+from ..numerics.arrays import Floats
 from ..numerics.kernel import formula, kernel
-from .state import LEVEL_WANDER, SLOPE_WANDER, Record
+from ..numerics.order import ranked
+from .state import FILTERS, HISTORY, Record, Records
 
-UNKNOWN = 1e12  # the variance of a level not yet seen
-IN_EVENT = UNKNOWN / 4  # the most that the level gains at a sample of an event
-NO_NOISE = 1e-150  # the sigma of a constant
-FINEST_NOISE = 1e-6  # the least sigma, as a share of the largest change at hand
+# What a cadence adds to the variance of each filter's level and slope. The first three follow a
+# level with a memory of 16,000, 32 and 6 samples, and the others a trend with one of 35, 8 and 3.
+LEVEL_WANDER = np.array([4e-9, 1e-3, 0.03, 1e-3, 0.01, 0.1])
+SLOPE_WANDER = np.array([0.0, 0.0, 0.0, 3e-6, 1e-3, 0.1])
 UNKNOWN_SLOPE = 100.0
-_SLOPE_AFTER_GAP = 1.0
 
-Filter = tuple[float, float, float, float, float]  # level, slope, and their covariance matrix
+GAP, GAP_IN_EVENT = 8, 60  # cadences after which the level is found again
+WARM_UP = 12  # samples that give the first estimate of the noise
+NOISE_MEMORY, RECENT_MEMORY = 256, 24  # samples
+CHANCE_EXCESS = 2.0  # of the recent noise's variance over the true one
+NOISE_CLIP, MISFIT_CLIP = clip_at(2.0), 3.0**2
+# Of the threshold. Two outliers then stay well under it; at the default that is 3.4 sigmas, which
+# is where a cosmic ray in 300 samples becomes likelier than noise.
+OUTLIER_SHARE = 0.52
+ROUNDING = 0.5  # the least sigma in steps, as rounded values can rest on one of them for long
+NO_NOISE = 1e-300  # the variance of a constant
+LARGEST_ERROR = 1e6  # in sigmas, so that its square fits in single precision
 
 
 @formula
-def unknown(model: int, value: float) -> Filter:
-    return value, 0.0, UNKNOWN, 0.0, UNKNOWN_SLOPE if SLOPE_WANDER[model] else 0.0
-
-
-@formula
-def predict(state: Filter, model: int, step: float, jump: float) -> Filter:
-    """A Kalman filter's state `step` cadences later."""
-    level, slope, variance, covariance, slope_variance = state
-    wander = SLOPE_WANDER[model] * step
-    variance += step * (2 * covariance + step * (slope_variance + wander * (1 / 3)))
+def filter_of(star: Record, lane: int) -> State:
     return (
-        level + step * slope,
-        slope,
-        variance + step * LEVEL_WANDER[model] + jump,
-        covariance + step * (slope_variance + 0.5 * wander),
-        slope_variance + wander + _SLOPE_AFTER_GAP * ((jump > UNKNOWN / 2) & (wander > 0)),
+        star.level[lane],
+        star.slope[lane],
+        float(star.variance[lane]),
+        float(star.covariance[lane]),
+        float(star.slope_variance[lane]),
     )
 
 
 @formula
-def observe(state: Filter, error: float, weight: float) -> tuple[Filter, float]:
-    """The state after a sample with this forecast error, and the error's inverse variance."""
-    level, slope, variance, covariance, slope_variance = state
-    kept = 1 / (1 + weight * variance)
-    precision = weight * kept
-    return (
-        level + variance * precision * error,
-        slope + covariance * precision * error,
-        variance * kept,
-        covariance * kept,
-        slope_variance - covariance * covariance * precision,
-    ), precision
+def _set_filter(star: Record, lane: int, state: State) -> None:
+    star.level[lane], star.slope[lane], star.variance[lane] = state[:3]
+    star.covariance[lane], star.slope_variance[lane] = state[3:]
 
 
 @formula
-def filter_of(star: Record) -> Filter:
-    return star.level, star.slope, star.level_variance, star.covariance, star.slope_variance
+def noise_variance(star: Record) -> float:
+    measured = max(star.noise, star.recent_noise / CHANCE_EXCESS)
+    return max(measured, max((ROUNDING * star.quantum) ** 2, NO_NOISE))
 
 
 @formula
-def set_filter(star: Record, state: Filter) -> None:
-    star.level, star.slope, star.level_variance, star.covariance, star.slope_variance = state
+def best_lane(star: Record) -> int:
+    """The filter whose forecasts have lately been the closest."""
+    best, least = 0, math.inf
+    for lane in range(FILTERS):
+        square = star.misfit[lane] * (1.0 + star.variance[lane])
+        best, least = (lane if square < least else best), min(square, least)
+    return best
+
+
+@formula
+def _moved_on(star: Record, lane: int, steps: float) -> State:
+    transition = local_trend(LEVEL_WANDER[lane], SLOPE_WANDER[lane], steps)
+    return predict(filter_of(star, lane), transition)
+
+
+@formula
+def expected(star: Record, steps: float, noise: float) -> tuple[float, float]:
+    """The star's next value, and the sigma of that. `noise` is 1 for a usual sample."""
+    lane = best_lane(star)
+    mean, variance = forecast(_moved_on(star, lane, steps), noise)
+    return mean, math.sqrt(variance * max(star.misfit[lane], 1.0) * noise_variance(star))
+
+
+@formula
+def without_outliers(
+    star: Record, value: float, steps: float, noise: float, threshold: float
+) -> float:
+    mean, sigma = expected(star, steps, noise)
+    error = min(max((value - mean) / sigma, -1e30), 1e30)
+    last, before_last = float(star.outliers[0]), float(star.outliers[1])
+    star.outliers[0], star.outliers[1] = error, last
+    return mean + sigma * winsorise(error, last, before_last, OUTLIER_SHARE * threshold)
+
+
+@formula
+def follow_value(
+    star: Record, lane: int, value: float, steps: float, noise: float, sigma: float
+) -> float:
+    """Move one filter on. Returns its forecast error, over the sigma of that."""
+    predicted = _moved_on(star, lane, steps)
+    mean, variance = forecast(predicted, noise)
+    precision = 1 / variance
+    _set_filter(star, lane, observe(predicted, value - mean, precision))
+    error = (value - mean) * math.sqrt(precision) * (1 / sigma)
+    error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
+    square = min(error * error, MISFIT_CLIP * max(star.misfit[lane], 1.0))
+    star.misfit[lane] += (square - star.misfit[lane]) * (1 / min(star.count + 1, NOISE_MEMORY))
+    return error
+
+
+@formula
+def learn_noise(star: Record, value: float, last: float, before_last: float) -> None:
+    """From second differences, which neither the baseline nor a slow event moves."""
+    change, change_before = value - last, last - before_last
+    is_finer = (change != 0) & ((abs(change) < star.quantum) | (star.quantum == 0))
+    star.quantum = abs(change) if is_finer else star.quantum
+    # A jump of any size from a constant, such as a fill value, must leave no trace.
+    least = (ROUNDING * min(star.quantum, min(abs(change), abs(change_before)))) ** 2
+    usual = max(max(star.noise, star.recent_noise / CHANCE_EXCESS), least)
+    square = min((change - change_before) ** 2 / 6, NOISE_CLIP[0] * usual) * NOISE_CLIP[1]
+    star.recent_noise += (square - star.recent_noise) * (1 / RECENT_MEMORY)
+    share = (star.censored < star.count) / min(star.count, NOISE_MEMORY)
+    star.noise += (square - star.noise) * share
 
 
 @kernel
-def forecast(star: Record, step: float) -> tuple[float, float]:
-    """The star's next value, and the standard deviation of that forecast's error."""
-    state = predict(filter_of(star), star.model, step, 0.0)
-    return state[0], star.sigma * math.sqrt(1 + state[2])
+def first_noise(star: Record, entries: Records, spare: Floats) -> None:
+    """From the changes between the first samples, of which a third may be anything."""
+    for k in range(WARM_UP - 1):
+        spare[k] = change = abs(entries[k + 1].value - entries[k].value)
+        if change and (change < star.quantum or not star.quantum):
+            star.quantum = change
+    # Two thirds of Gaussian changes are under 1.37 sigmas.
+    star.noise = (ranked(spare, WARM_UP - 1, 2 * (WARM_UP - 1) // 3) / 1.37) ** 2
+    star.recent_noise = star.noise
+
+
+@formula
+def median_of_three(entries: Records, middle: int) -> float:
+    before, after = entries[(middle - 1) % HISTORY].value, entries[(middle + 1) % HISTORY].value
+    return min(max(entries[middle % HISTORY].value, min(before, after)), max(before, after))
+
+
+@kernel
+def restart(star: Record, level: float) -> None:
+    """Have all filters forget the past. Only what comes after this can make an event."""
+    for lane in range(FILTERS):
+        _set_filter(star, lane, (level, 0.0, 1.0, 0.0, UNKNOWN_SLOPE * (SLOPE_WANDER[lane] > 0)))
+    star.restarted = star.count

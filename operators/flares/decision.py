@@ -1,212 +1,300 @@
-"""Compares the explanations of a star's latest samples. docs/methods/flares.md has the model."""
+"""Opens an event at a match, and gives the signals that announce, close or retract it."""
 
 import math
 
-from ..numerics.arrays import Floats
+from ..models.event import ANNOUNCED, CONFIRM, END, OPEN, QUIET, REJECT, signal
+from ..models.forecast import rewind
+from ..models.scan import lag
 from ..numerics.kernel import formula, kernel
 from ..numerics.order import ranked
-from .baseline import FINEST_NOISE, NO_NOISE, UNKNOWN
-from .learning import LONG_MEMORY, NOISE_MEMORY, WARM_UP
-from .shapes import (
-    DRIFT,
-    ERROR,
-    FORECAST,
-    LEAST_HEIGHT,
-    OUTLIER,
-    PRECISION,
-    SPARE,
-    VARIATION,
-    match_shapes,
-    whiten,
+from .alerts import keep_outline, report
+from .baseline import filter_of, median_of_three, noise_variance, restart
+from .event import (
+    PAUSE,
+    follow,
+    height_of,
+    is_over,
+    note_peak,
+    note_variation,
+    relative_excess,
+    variation,
 )
-from .state import HISTORY, OCTAVES, Record, Records, Workspace
-from .variation import BRIGHT, FLICKERING, UNSEEN, own_variation, unseen_variation
+from .search import best_match
+from .state import (
+    CURRENT,
+    DECAYING,
+    HISTORY,
+    PLATEAU,
+    RISING,
+    SUSPENDED,
+    Match,
+    Record,
+    Records,
+    Workspace,
+)
 
-SUSPICIOUS = 3.5  # sigmas of a match that is worth another look at the next sample
-LONE = 4.0  # sigmas of a sample that may be a cosmic ray
-_RAY_RATE = 3e-3  # a sample, unless the star has shown more
-_MOST_RAYS = 4  # in one event
-_HELD = 3  # samples for which a pipeline may repeat a reading in place of missing ones
-_LEAD = 3  # samples before a shape's onset that may belong to its event
-_RECENT = 24  # samples that give the local noise
-_CHANCE_EXCESS = 1.4  # of the local noise over the true one: 1.5 standard errors
-_OUT_OF_RANGE = 4  # samples in a row
-_OVER_STEP = 4.0  # the log likelihood ratio of a decay to a step
-_MISFIT = 0.05  # the share of a step's match that its shape may miss
+DELAY = 3  # samples by which an event is followed late, so that the next is found before it shows
+STANDS = 4.0  # times the star's variation at the event's duration
+RISES = 5  # that duration lasts until it fell or, if it rose slowly, so many times its rise
+SHORTEST = 3  # samples; anything shorter is a cosmic ray
+SHRINK = 0.75  # of a match's height, which is the greatest of many and so too high
+LOST = 2.0  # a step is no event once it is under so many times the variation at its age
+WANDER = 2.0  # times that variation, by which the baseline may have moved under an event
+LONGEST = 8192  # samples after which an event that has not come down is a step
+LONGEST_CUT = 128  # the same, for one that a gap or the end of the series cuts off
+FLICKER = 0.2  # the share of an event's height that a further rise must exceed
+CYCLE_MARGIN, CYCLE_MEMORY = 1.5, 2048  # a factor, and samples
+REST_MEMORY = 512  # samples
+SLOPE_MEMORY = 2.0  # a baseline keeps its slope for so many times the memory of its filter
+UNDER_WAY = 16.0  # sigmas over the level before a gap, and samples after it
+DIPS_UNDER_MEDIAN = 5  # the octaves whose dips must lie under the median of the history
+
+
+@kernel
+def attend(
+    star: Record,
+    events: Records,
+    entries: Records,
+    points: Records,
+    square: float,
+    space: Workspace,
+) -> None:
+    """All that is done while an event is open or a match passes the threshold."""
+    restarted = star.restarted
+    advance(star, events, entries, points, star.count - DELAY, space)
+    if square > space.threshold**2 and star.restarted == restarted:
+        _take_match(star, events, entries, points, best_match(star, square, space.ends), space)
+
+
+@kernel
+def advance(
+    star: Record, events: Records, entries: Records, points: Records, stop: int, space: Workspace
+) -> None:
+    """Follow the open event up to sample `stop`."""
+    event, outer = events[CURRENT], events[SUSPENDED]
+    while event.state != QUIET and event.onset + event.age < stop:
+        phase = event.phase
+        if outer.state == QUIET:
+            keep_outline(event, entries[(event.onset + event.age) % HISTORY], points)
+        follow(star, event, entries)
+        _confirm(star, events, entries, points, space)
+        if event.phase > phase:
+            restart(star, median_of_three(entries, star.count - 2))
+        if event.phase == PLATEAU and event.state == ANNOUNCED and outer.state != QUIET:
+            report(star, outer, entries, points, signal(outer, REJECT), False, space)
+        if is_over(event):
+            close(star, events, entries, points, END, False, space)
+        elif event.phase != DECAYING and _is_step(star, events):
+            close(star, events, entries, points, REJECT, False, space)
+        else:
+            continue
+        restart(star, median_of_three(entries, star.count - 2))
 
 
 @formula
-def evidence(match: float, freedom: float) -> float:
-    """The log likelihood ratio of a shape to none, when the noise is known from few samples."""
-    return 0.5 * freedom * math.log1p(match / freedom)
+def _is_step(star: Record, events: Records) -> bool:
+    event = events[CURRENT]
+    lost = event.top < LOST * variation(star, event.age) and event.age > event.rise_age + PAUSE
+    on_top = event.phase == PLATEAU and events[SUSPENDED].state != QUIET
+    return lost or on_top or event.age > LONGEST
 
 
 @kernel
-def decide(star: Record, traits: Record, entries: Records, reach: int, space: Workspace) -> bool:
-    """Whether an event began in the last `reach` samples. If so, `space.fits[0]` describes it."""
-    work, fit = space.work, space.fits[0]
-    earliest = max(max(star.count - HISTORY, 0) + 1, traits.earliest)
-    first = max(star.count - reach, earliest)
-    whiten(star, entries, work, star.count)
-    _set_bars(star, traits, entries, space)
-    match_shapes(star, entries, first, traits.resumed, work, fit)
-    star.suspect, fit.under_way = 0, False
-    if fit.any_match > (SUSPICIOUS * fit.sigma) ** 2:
-        star.suspect = star.count - fit.any_onset
-        if _outweighs_rays(star, traits, entries, first, space):
-            _find_onset(star, traits, entries, earliest, work, fit)
-            return True
-    return not star.phase and _leaves_range(star, traits, entries, earliest, fit)
+def _confirm(
+    star: Record, events: Records, entries: Records, points: Records, space: Workspace
+) -> None:
+    """Announce the event, unless it may be one of the star's cycles or a part of another."""
+    event, outer = events[CURRENT], events[SUSPENDED]
+    if event.state == ANNOUNCED or event.rise * event.sigma <= CYCLE_MARGIN * star.cycle_height:
+        return
+    if outer.state != QUIET and event.phase != DECAYING:
+        height = height_of(outer, event.baseline + event.sign * event.sigma * event.rise)
+        margin = FLICKER * outer.top + WANDER * variation(star, outer.age)
+        margin = max(margin, event.rise * event.sigma / outer.sigma / 3)
+        if -margin < height < outer.top + margin:
+            return
+    report(star, event, entries, points, signal(event, CONFIRM), False, space)
 
 
 @kernel
-def beats_step(star: Record, event: Record, entries: Records, space: Workspace) -> bool:
-    """Whether a shape that decays fits the open event clearly better than any that stays."""
-    fit, first = space.fits[1], max(event.onset - 2, max(star.count - HISTORY, 0) + 1)
-    whiten(star, entries, space.work, event.onset)
-    match_shapes(star, entries, first, star.count, space.work, fit)
-    whiten(star, entries, space.work, star.count)
-    match = fit.rise_match if event.sign > 0 else fit.fall_match
-    return match > (1 + _MISFIT) * fit.step_match + 2 * _OVER_STEP * event.sigma**2
+def close(
+    star: Record,
+    events: Records,
+    entries: Records,
+    points: Records,
+    given: int,
+    cut_off: bool,
+    space: Workspace,
+) -> None:
+    """End the open event. It stands if it came down, and is taller than the star's own bumps."""
+    event, outer = events[CURRENT], events[SUSPENDED]
+    usual = variation(star, max(event.fall_age, min(event.end_age, RISES * event.rise_age)))
+    is_cycle = event.top < STANDS * usual
+    if is_cycle or (event.state != ANNOUNCED and outer.state == QUIET):
+        star.cycle_height = max(star.cycle_height, event.rise * event.sigma)
+    if given == END and star.rest_sign == event.sign:
+        star.rest_level = event.sign * min(
+            event.sign * star.rest_level, event.sign * event.baseline
+        )
+    elif given == END:
+        star.rest_sign, star.rest_level = event.sign, event.baseline
+    event.significance = max(event.significance, math.sqrt(event.power / 2) / variation(star, 2))
+    report(
+        star,
+        event,
+        entries,
+        points,
+        signal(event, REJECT if is_cycle or event.end_age < SHORTEST else given),
+        cut_off,
+        space,
+    )
+    if outer.state != QUIET:
+        # It is taken to have stayed level under a flare, and follows a step as its own.
+        skipped = star.count - (DELAY if given == END else min(event.age + DELAY, HISTORY - 2))
+        outer.age = min(max(skipped - outer.onset, outer.age), LONGEST + 1)
+        outer.onset = max(outer.onset, skipped - outer.age)
+        events[CURRENT], outer.state = outer, QUIET
 
 
 @kernel
-def _set_bars(star: Record, traits: Record, entries: Records, space: Workspace) -> None:
-    """The noise, the heights that the star's own variation reaches, and the levels to pass."""
-    work, fit = space.work, space.fits[0]
-    oldest = max(star.count - HISTORY, 0)
-    fit.floor = traits.home if traits.home_sign < 0 else -math.inf
-    fit.ceiling = traits.home if traits.home_sign > 0 else math.inf
-    fit.sigma = _local_noise(star, entries, work[SPARE])
-    if traits.flicker > FLICKERING:
-        # Its forecast errors are small flares more than noise, and what falls is one of those.
-        fit.sigma = min(fit.sigma, traits.grain)
-        for n in range(oldest, star.count):
-            work[SPARE, n - oldest] = entries[n % HISTORY].value
-        size = star.count - oldest
-        fit.ceiling = min(fit.ceiling, ranked(work[SPARE], size, size // 2))
-    fit.sigma = max(fit.sigma, float(traits.least_sigma))
-    own_variation(star, traits, fit.sigma, work[VARIATION])
-    sigmas = math.sqrt(2 * space.threshold)
-    for j in range(OCTAVES):
-        unseen = fit.sigma * unseen_variation(traits.seen, j)
-        work[LEAST_HEIGHT, j] = sigmas * math.hypot(work[VARIATION, j], unseen)
-    work[LEAST_HEIGHT, OCTAVES] = sigmas * UNSEEN * fit.sigma
+def interrupt(
+    star: Record, events: Records, entries: Records, points: Records, space: Workspace
+) -> None:
+    """A long gap or the end of the series closes what is open."""
+    event = events[CURRENT]
+    while event.state != QUIET:
+        advance(star, events, entries, points, star.count, space)
+        if event.state != QUIET:
+            stands = event.phase == DECAYING or event.age <= LONGEST_CUT
+            under_way = event.age - event.end_age < 2
+            close(star, events, entries, points, END if stands else REJECT, under_way, space)
 
 
 @kernel
-def _local_noise(star: Record, entries: Records, spare: Floats) -> float:
-    """The learnt noise, unless the latest samples scatter more than chance allows.
+def _take_match(
+    star: Record, events: Records, entries: Records, points: Records, found: Match, space: Workspace
+) -> None:
+    event, sign = events[CURRENT], 1 if found.product > 0 else -1
+    if event.state != QUIET and event.phase == RISING and sign == event.sign:
+        return
+    state, samples = filter_of(star, found.lane), found.blocks << found.octave
+    sigma = math.sqrt(noise_variance(star))
+    height = abs(found.product) * sigma / math.sqrt(samples * (1 - state[2]))
+    baseline, slope = rewind(state, sign * height, samples)
+    short = found.octave < 2
+    level = median_of_three(entries, star.count - 2) if short else baseline + sign * height
+    onset = _find_onset(star, entries, samples + lag(found.octave), baseline, slope, sign * height)
+    baseline -= slope * (star.count - onset)
 
-    Second differences are hardly moved by an event, and their median not by a cosmic ray. It
-    leaves out the latest samples, so that a bright event cannot delay its own alert.
-    """
-    count, largest = 0, 0.0
-    for n in range(max(star.count - _RECENT - _MOST_RAYS, 2), star.count):
-        a, b, c = entries[(n - 2) % HISTORY], entries[(n - 1) % HISTORY], entries[n % HISTORY]
-        if a.weight * b.weight * c.weight:
-            bend = abs(a.value - 2 * b.value + c.value) * math.sqrt(b.weight)
-            spare[count], largest = bend, max(largest, bend)
-            count += n < star.count - _MOST_RAYS
-    # The median second difference of unit noise is 1.65.
-    local = ranked(spare, count, count // 2) / 1.65 if count >= _RECENT // 2 else 0.0
-    if star.sigma < 2 * NO_NOISE and star.count <= HISTORY:
-        # The first change of a constant is a rounding step, unless that has lasted long.
-        local = max(local, largest / 3)
-    return max(max(star.sigma, largest * FINEST_NOISE), local / _CHANCE_EXCESS)
+    if _is_under_way(star, event, sign, level):
+        sign, height, onset = 1, level - star.before_gap, star.count - star.run
+        baseline, slope = star.before_gap, 0.0
+    elif not _is_new(star, event, entries, found, onset, level, height, space):
+        if event.state == QUIET or event.phase != RISING:
+            restart(star, median_of_three(entries, star.count - 2))
+        return
+    if event.state != QUIET and event.phase == PLATEAU:
+        events[SUSPENDED], event.state = event, QUIET
+    elif event.state != QUIET:
+        if sign == event.sign:
+            trough = event.baseline + sign * event.sigma * event.trough
+            baseline, slope = sign * max(sign * baseline, sign * trough), 0.0
+        before = entries[max(onset - 1, star.count - HISTORY) % HISTORY].time
+        event.end = min(event.end, before)
+        close(star, events, entries, points, END, False, space)
+        if event.state != QUIET:
+            events[SUSPENDED], event.state = event, QUIET
 
-
-@kernel
-def _outweighs_rays(
-    star: Record, traits: Record, entries: Records, first: int, space: Workspace
-) -> bool:
-    """Whether the fit beats noise with any number of cosmic rays. Rays that win are left out."""
-    work, fit, rest = space.work, space.fits[0], space.fits[1]
-    oldest, noise = max(star.count - HISTORY, 0), fit.sigma**2
-    freedom = min(max(traits.learnt, WARM_UP), 2 * NOISE_MEMORY)
-    price, first = -math.log(max(traits.rays, _RAY_RATE)), max(first, fit.any_onset - _LEAD)
-    stands = evidence(fit.match / noise, freedom) > space.threshold
-    rays, taken, latest, explained = 0, 0, 0, False
-    while rays < _MOST_RAYS and (rays + 1) * price < space.threshold and not explained:
-        ray = _furthest(star, entries, first, fit.sign, work[FORECAST, first - oldest])
-        lone = fit.sign * work[OUTLIER, ray - oldest] > LONE**2 * noise
-        if not (stands or (lone and rays < 2)):
-            break
-        rays, value = rays + 1, entries[ray % HISTORY].value
-        for n in range(ray, min(ray + (_HELD if traits.quantum < fit.sigma else 1), star.count)):
-            entry = entries[n % HISTORY]
-            if entry.value != value:
-                break
-            work[SPARE, 2 * taken], work[SPARE, 2 * taken + 1] = n, entry.weight
-            entry.weight, taken, latest = 0.0, taken + 1, max(latest, n)
-        whiten(star, entries, work, star.count)
-        match_shapes(star, entries, first, star.count, work, rest)
-        left = (rest.rise_match if fit.sign > 0 else rest.fall_match) / noise
-        stands = stands and rays * price + evidence(left, freedom) > space.threshold
-        explained = not stands and rays <= 2 and left < SUSPICIOUS**2
-    if explained and latest < star.count - 2 and fit.any_match > LONE**2 * noise:
-        traits.rays += rays / min(max(traits.learnt, LONG_MEMORY // 4), LONG_MEMORY)
-        star.suspect = 0
-        for scale in range(len(star.sums)):
-            star.sums[scale] = 0.0
-    elif taken:
-        for k in range(taken - 1, -1, -1):
-            entries[int(work[SPARE, 2 * k]) % HISTORY].weight = work[SPARE, 2 * k + 1]
-        whiten(star, entries, work, star.count)
-    return stands
-
-
-@kernel
-def _furthest(star: Record, entries: Records, first: int, sign: float, base: float) -> int:
-    """The sample from `first` on that lies furthest from `base` in the direction of `sign`."""
-    chosen, highest = first, -math.inf
-    for n in range(first, star.count):
-        entry = entries[n % HISTORY]
-        height = sign * (entry.value - base) * math.sqrt(entry.weight)
-        if entry.weight and height > highest:
-            chosen, highest = n, height
-    return chosen
+    event.sign, event.sigma, event.baseline, event.onset = sign, sigma, baseline, onset
+    event.slope, event.slope_kept = sign * slope / sigma, max(1 - state[3] / state[2] / SLOPE_MEMORY, 0.0)
+    event.significance = math.sqrt(found.square)
+    if events[SUSPENDED].state == QUIET:
+        note_variation(star, onset, sigma)
+    _open(star, event, entries, height / sigma, level)
+    _confirm(star, events, entries, points, space)
 
 
 @kernel
 def _find_onset(
-    star: Record, traits: Record, entries: Records, earliest: int, work: Floats, fit: Record
-) -> None:
-    """Move the onset back over a start that is gentler than the shape's, and take the baseline."""
-    oldest, onset = max(star.count - HISTORY, 0), fit.onset
-    while onset > max(earliest, oldest + 1) and work[PRECISION, onset - 1 - oldest] > 1e-3:
-        change = entries[(onset - 1) % HISTORY].value - entries[(onset - 2) % HISTORY].value
-        error = work[ERROR, onset - 1 - oldest] * math.sqrt(work[PRECISION, onset - 1 - oldest])
-        if fit.sign * error < 2 * fit.sigma and fit.sign * change < 3 * fit.sigma:
-            break
-        onset -= 1
-    base = work[FORECAST, onset - oldest]
-    fit.base = max(base, fit.floor) if fit.sign > 0 else min(base, fit.ceiling)
-    fit.onset, fit.drift = onset, work[DRIFT, max(onset - oldest - _LEAD, 0)]
-    # A star that comes out of a gap far too bright, and fades, is in the middle of a flare.
-    gap = traits.resumed
-    fresh = max(oldest, traits.earliest - 1) < gap >= onset - _LEAD and not star.phase
-    if fresh and fit.sign < 0 and base - traits.level_before_gap > star.range + BRIGHT * fit.sigma:
-        fit.sign, fit.onset, fit.under_way, fit.drift = 1.0, gap, True, 0.0
-        fit.base, fit.height = traits.level_before_gap, base - traits.level_before_gap
+    star: Record, entries: Records, samples: int, baseline: float, slope: float, excess: float
+) -> int:
+    """Where the sum of the heights since, less a tolerance, is greatest (Page 1954)."""
+    onset = max(star.count - samples, star.restarted)
+    if samples >= HISTORY:
+        return onset
+    sigma, sign = math.sqrt(noise_variance(star)), math.copysign(1.0, excess)
+    tolerance, total, most = min(abs(excess) / 2, 2 * sigma), 0.0, -math.inf
+    earliest = max(star.count - min(2 * samples, HISTORY - 1), star.restarted)
+    for n in range(star.count - 1, earliest - 1, -1):
+        height = sign * (entries[n % HISTORY].value - baseline + slope * (star.count - 1 - n))
+        total += max(height, -3 * sigma) - tolerance
+        if total > most:
+            most, onset = total, n
+    return onset
+
+
+@formula
+def _is_under_way(star: Record, event: Record, sign: int, level: float) -> bool:
+    """A star that comes out of a gap far too bright, and fades, is in the middle of a flare."""
+    fresh = star.run < UNDER_WAY and star.restarted <= star.count - star.run + 3
+    bright = level - star.before_gap > UNDER_WAY * math.sqrt(noise_variance(star))
+    return sign < 0 and event.state == QUIET and fresh and bright and star.count > star.run
 
 
 @kernel
-def _leaves_range(
-    star: Record, traits: Record, entries: Records, earliest: int, fit: Record
+def _is_new(
+    star: Record,
+    event: Record,
+    entries: Records,
+    found: Match,
+    onset: int,
+    level: float,
+    height: float,
+    space: Workspace,
 ) -> bool:
-    """A star's variation is bounded, so an event too slow to match shows by its height alone."""
-    sign, lowest = 1.0 if star.level > star.mean else -1.0, math.inf
-    for n in range(star.count - 1, earliest - 1, -1):
-        entry = entries[n % HISTORY]
-        height = sign * (entry.value - star.mean)
-        if n >= star.count - _OUT_OF_RANGE:
-            lowest = min(lowest, height * math.sqrt(entry.weight))
-        elif entry.weight and height < star.range / 3:
-            fit.sign, fit.height, fit.onset = sign, lowest, n + 1
-            fit.base, fit.drift = star.mean, 0.0
-            fit.match = (lowest * fit.sigma) ** 2 / max(traits.variance, fit.sigma**2)
-            return True
-        if lowest < star.range or entry.jump > UNKNOWN / 2:
-            break
-    return False
+    """Whether a match is more than the fading of an event, the open one or an earlier."""
+    sign = 1 if found.product > 0 else -1
+    if sign == -star.rest_sign and sign * (level - star.rest_level) < height / 2:
+        return False
+    if sign < 0 and found.octave < DIPS_UNDER_MEDIAN:
+        size = min(star.count, HISTORY)
+        for n in range(size):
+            space.work[0, n] = entries[n].value
+        if level >= ranked(space.work[0], size, size // 2):
+            return False
+    if event.state == QUIET or event.phase == PLATEAU:
+        return True
+    own, least = height_of(event, level), height / 2 / event.sigma
+    if sign != event.sign:
+        return -own > max(least, WANDER * variation(star, event.age))
+    return own - event.trough > max(least, FLICKER * event.trough)
+
+
+@kernel
+def _open(star: Record, event: Record, entries: Records, height: float, level: float) -> None:
+    """Begin an event of this mean height. What has left the history is taken to be level."""
+    signal(event, OPEN)
+    first = max(event.onset, star.count - HISTORY + 2)
+    now, then = entries[(star.count - 1) % HISTORY].time, entries[first % HISTORY].time
+    lost = (first - event.onset) * (now - then) / max(star.count - 1 - first, 1)
+    event.identity = event.start = event.peak = then - lost
+    event.lead = then - entries[(first - 1) % HISTORY].time
+    event.phase, event.age, event.end, event.stride = RISING, first - event.onset, now, 0
+    event.baseline += event.sign * event.slope * event.sigma * event.age
+    event.found_age = star.count - event.onset
+    event.rise_age = event.fall_age = event.trough_age = event.end_age = event.found_age
+    event.height = event.top = event.trough = event.grown_to = SHRINK * height
+    event.rise = max(height, height_of(event, level))
+    event.area = event.area_to_end = lost * relative_excess(star, event, height)
+    event.power = event.age * height**2
+    event.drift = event.surplus = event.decay_time = event.amplitude = 0.0
+    for n in range(first, star.count):
+        note_peak(event, entries, n, star.count - 1)
+    event.amplitude = max(event.amplitude, height)
+
+
+@formula
+def forget(star: Record, value: float) -> None:
+    """What the latest events have shown fades with each sample."""
+    star.cycle_height *= 1 - 1 / CYCLE_MEMORY
+    star.rest_level += (value - star.rest_level) * (star.censored < star.count) * (1 / REST_MEMORY)

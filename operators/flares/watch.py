@@ -1,161 +1,160 @@
-"""The path of every sample: forecast it, and compare explanations if the errors add up."""
-
-import math
+"""Takes each sample of a batch to its field, its star's search and its star's open event."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..numerics.gaps import exceeds_max_gap
+from ..contract.samples import MAGNITUDE
+from ..models.event import ANNOUNCED, QUIET
+from ..models.scan import OCTAVES, due_octave
+from ..numerics.arrays import Floats, Ints
 from ..numerics.kernel import formula, kernel
-from .baseline import UNKNOWN, filter_of, observe, predict, set_filter
-from .decision import LONE, SUSPICIOUS, beats_step, decide
-from .event import announce_event, follow, height_of, open_event
-from .learning import BLOCK, LAG, WARM_UP, begin, learn
-from .shapes import SPARE, whiten
-from .state import AT_TROUGH, HISTORY, LATEST, RISING, Record, Records, Workspace
-from .variation import BRIGHT
-from .verdict import CUT_OFF, SETTLED, close_event, fate_of, fate_under_next, judge
+from ..numerics.prefetch import prefetch
+from .baseline import GAP, GAP_IN_EVENT, WARM_UP, first_noise, learn_noise, median_of_three, restart
+from .decision import attend, forget, interrupt
+from .field import announce, correct, measure, uncorrect
+from .search import search
+from .state import CURRENT, ENTRY, HISTORY, OCTAVE, STAR, Record, Records, Workspace
 
-_GAP = 8  # cadences after which the level is found again
-GAP_IN_EVENT = 60
-# Running sums of the errors: how much of each is kept a sample, and how far back its cause may lie.
-_KEPT = np.array([0.5, 0.85, 0.96])
-_ADDED = np.sqrt(1 - _KEPT**2)
-_REACH = np.array([8, 24, HISTORY])
-_LONGEST_SUSPICION = 40  # samples; an older onset is only looked at while the sums are high
-_STEP_TEST_EVERY = 4  # samples
+STUCK = 2.0  # a reading that repeats is stuck, or a filler, if its sigma is over so many steps
+CENSORS = True  # whether an announced event is left out of the noise and the calibration
+ERROR_BAR_MEMORY = 64  # samples
+_AHEAD = 2  # samples
+_OCTAVE_BYTES, _ENTRY_BYTES = OCTAVE.itemsize, ENTRY.itemsize
+_HEAD_BYTES = STAR.itemsize - (OCTAVES - 1) * _OCTAVE_BYTES
+_ALERTS_A_SAMPLE = 16  # at most
+_LONGEST_GAP = 2**30  # cadences that are counted
+
+
+@kernel
+def take_samples(
+    stars: Records,
+    events: Records,
+    histories: Records,
+    outlines: Records,
+    fields: Records,
+    space: Workspace,
+    rows: Ints,
+    times: Floats,
+    values: Floats,
+    errors: Floats,
+    steps: Ints,
+    flags: NDArray[np.uint8],
+    frames: Ints,
+    first: int,
+) -> int:
+    """Returns the first sample that it has not taken."""
+    field, used = fields[0], space.used
+    used[0] = 0
+    for i in range(first, len(rows)):
+        if used[0] + _ALERTS_A_SAMPLE > len(space.alerts):
+            return i
+        row, star, used[1] = rows[i], stars[rows[i]], i
+        if frames[i] >= 0 and (i == 0 or frames[i] != frames[i - 1]):
+            stop = i + 1
+            while stop < len(rows) and frames[stop] == frames[i]:
+                stop += 1
+            measure(field, stars, rows[i:stop], values[i:stop], steps[i:stop], times[i], space.work)
+            if field.state != QUIET:
+                announce(field, times[i], False, space)
+        _prefetch(stars, events, histories, rows, i)
+        field.stars += not star.begun
+        star.begun, star.missed = True, min(star.missed + steps[i], _LONGEST_GAP)
+        is_stuck = values[i] == star.reading and 0 < (STUCK * star.quantum) ** 2 < star.noise
+        if np.isnan(values[i]) or is_stuck:
+            continue
+        star.reading, star.magnitudes = values[i], flags[i] & MAGNITUDE != 0
+        event, entries = events[row, CURRENT], histories[row]
+
+        # A survey that takes a few samples a visit has no gaps: that is just how it samples.
+        if star.missed > (GAP if event.state == QUIET else GAP_IN_EVENT) and star.run >= WARM_UP:
+            interrupt(star, events[row], entries, outlines[row], space)
+            star.before_gap, star.run = median_of_three(entries, star.count - 2), 0
+            star.rest_sign = 0
+        if frames[i] >= 0 and field.shift and star.count >= WARM_UP:
+            correct(field, star)
+        if star.offset and field.state == QUIET and event.state == QUIET:
+            uncorrect(star, entries)
+        value = (-values[i] if star.magnitudes else values[i]) - star.offset
+        elapsed = float(min(star.missed, GAP_IN_EVENT if star.run >= WARM_UP else GAP))
+        entry = entries[star.count % HISTORY]
+        entry.time, entry.value = times[i], value
+        star.count, star.missed, star.run = star.count + 1, 0, min(star.run + 1, 255)
+
+        if star.count <= WARM_UP:
+            if star.count == WARM_UP:
+                _begin(star, entries, space)
+            continue
+        if star.run <= 3:  # it takes three samples to tell the new level from a cosmic ray
+            restart(star, median_of_three(entries, star.count - 2) if star.run == 3 else value)
+            star.restarted -= 1
+        star.censored = star.count if CENSORS and event.state == ANNOUNCED else star.censored
+        last, before_last = entries[(star.count - 2) % HISTORY], entries[(star.count - 3) % HISTORY]
+        learn_noise(star, value, last.value, before_last.value)
+        noise = _own_noise(star, errors[i]) + field.scatter * (frames[i] >= 0)
+        square = search(star, value, elapsed, noise, space.threshold, space.ends)
+        forget(star, value)
+        if event.state != QUIET or square > space.threshold**2:
+            attend(star, events[row], entries, outlines[row], square, space)
+    return len(rows)
 
 
 @formula
-def error_weight(star: Record, error: float) -> float:
+def _prefetch(stars: Records, events: Records, histories: Records, rows: Ints, i: int) -> None:
+    """The stars of a frame are not in the cache, and each one's count says what else it needs."""
+    if i + 2 * _AHEAD < len(rows) and rows[i + _AHEAD] != rows[i]:
+        prefetch(stars[rows[i + 2 * _AHEAD]], _HEAD_BYTES)
+        row = rows[i + _AHEAD]
+        star = stars[row]
+        octave = min(due_octave(star.count + 1), OCTAVES - 1)
+        prefetch(star.octaves[octave - 1], 2 * _OCTAVE_BYTES)
+        prefetch(histories[row, (star.count - 2) % HISTORY], 3 * _ENTRY_BYTES)
+        prefetch(events[row, CURRENT], 1)
+
+
+@formula
+def _own_noise(star: Record, error_bar: float) -> float:
     """Error bars only say which samples are worse than usual; the noise comes from the data."""
-    if not error > 0:
+    if not error_bar > 0:
         return 1.0
-    if star.error == 0:
-        star.error = error
-    ratio = error / star.error
-    if not star.phase:
-        star.error *= 1 + (min(ratio, 2.0) - 1) / min(star.count + 2, 64)
-    return 1 / min(max(ratio, 1.0), 1e6) ** 2
-
-
-@formula
-def is_long_gap(star: Record) -> bool:
-    """A survey that takes a few samples a visit has no gaps: that is just how it samples."""
-    max_gap = (GAP_IN_EVENT if star.phase else _GAP) - 1
-    return exceeds_max_gap(star.missed - 1, max_gap) and star.run >= WARM_UP
-
-
-@formula
-def take(star: Record, entry: Record, time: float, value: float, weight: float) -> int:
-    """Store and filter a sample. Returns how far back an event may have begun, or 0."""
-    step = min(star.missed, GAP_IN_EVENT if star.run >= WARM_UP else _GAP)
-    jump = UNKNOWN if is_long_gap(star) else 0.0
-    entry.time, entry.value, entry.weight = time, value, weight
-    entry.step, entry.jump, entry.in_event = step, jump, False
-    star.run = 1 if star.missed > _GAP else min(star.run + 1, WARM_UP)
-    star.missed, star.count, star.unlearnt = 0, star.count + 1, star.unlearnt + 1
-    if not star.sigma:
-        return HISTORY if star.count == WARM_UP else 0
-    state = predict(filter_of(star), star.model, float(step), jump)
-    error = value - state[0]
-    state, precision = observe(state, error, weight)
-    set_filter(star, state)
-    sigmas = min(max(error * math.sqrt(precision) / star.sigma, -LONE - 1), LONE + 1)
-    reach = star.suspect + LAG if star.suspect else 0
-    for scale in range(len(_KEPT)):
-        star.sums[scale] = total = _KEPT[scale] * star.sums[scale] + _ADDED[scale] * sigmas
-        if abs(total) > SUSPICIOUS:
-            reach = max(reach, _REACH[scale])
-    if abs(sigmas) > LONE or abs(value - star.mean) > star.range:
-        reach = max(reach, _REACH[0])
-    return reach
-
-
-@formula
-def has_block(star: Record) -> bool:
-    """Whether a block is due to be learnt. Samples under suspicion are held back for a while."""
-    return star.unlearnt >= BLOCK + max(LAG, int(star.suspect))
+    star.error_bar = star.error_bar or error_bar
+    ratio = error_bar / star.error_bar
+    if star.censored < star.count:
+        star.error_bar *= 1 + (min(ratio, 2.0) - 1) / min(
+            star.count - WARM_UP + 1, ERROR_BAR_MEMORY
+        )
+    return min(max(ratio, 1.0), 1e6) ** 2
 
 
 @kernel
-def attend(
-    star: Record,
-    traits: Record,
-    events: Records,
-    entries: Records,
-    points: Records,
-    reach: int,
-    space: Workspace,
-) -> None:
-    """All that is done for a sample beyond `take`, which most samples do not need."""
-    if not star.sigma:
-        begin(star, traits, entries, space.work[SPARE])
-    now, event, fit = entries[(star.count - 1) % HISTORY].time, events[LATEST], space.fits[0]
-    if star.phase:
-        follow(star, traits, events, entries, points)
-        # The filter keeps up with the event, and so shows only what is new on top of it.
-        star.level_variance += entries[(star.count - 2) % HISTORY].jump
-        fate = fate_of(star, event, entries)
-        if fate == SETTLED and event.top < BRIGHT and event.age < HISTORY - BLOCK:
-            # A faint step can seem to fall for a while, so the shapes have the last word.
-            event.returned = beats_step(star, event, entries, space)
-        if fate:
-            close_event(star, traits, events, entries, points, fate, now, space)
-            reach = star.suspect + LAG
-        elif star.phase == RISING or not (star.suspect or event.sign * star.sums[0] > 2):
-            reach = 0
-        else:
-            reach = max(reach, _REACH[1])
-    opens = reach > 0 and decide(star, traits, entries, reach, space)
-    if star.phase and reach and fit.sign != event.sign:  # that is the open event's own decay
-        opens, star.suspect = False, 0
-    if opens:
-        on_decay = False
-        if star.phase:
-            earlier, fate = events[AT_TROUGH], fate_under_next(star, event, fit.onset)
-            earlier.end = min(earlier.end, entries[(fit.onset - 1) % HISTORY].time)
-            on_decay = judge(star, traits, events, entries, points, fate, opens, now, space)
-        open_event(star, traits, event, entries, on_decay, space)
-        events[AT_TROUGH] = event
-        for _ in range(fit.onset, star.count - 1):
-            follow(star, traits, events, entries, points)
-        whiten(star, entries, space.work, star.count)
-    if star.phase and event.muted:
-        announce_event(star, traits, events, entries, points, space)
-    due = star.phase > 0 and (opens or event.age % _STEP_TEST_EVERY == 0)
-    if due and _may_be_decaying(star, event, entries) and beats_step(star, event, entries, space):
-        event.returned = True
-        events[AT_TROUGH] = event
-    if star.suspect > _LONGEST_SUSPICION:
-        star.suspect = 0
-    while has_block(star):
-        learn(star, traits, entries, space.work)
-
-
-@formula
-def _may_be_decaying(star: Record, event: Record, entries: Records) -> bool:
-    """Whether shapes can tell the event from a step, where its heights alone have not."""
-    if event.returned or event.age > HISTORY - 2 * BLOCK:
-        return False
-    latest = height_of(event, entries[(star.count - 1) % HISTORY].value) - event.pedestal
-    return latest < 0.8 * (event.height - event.pedestal) or event.age > event.rise_age + LAG
+def _begin(star: Record, entries: Records, space: Workspace) -> None:
+    """Measure the noise of the first samples, and then learn from them."""
+    first_noise(star, entries, space.work[0])
+    star.count = 0
+    restart(star, median_of_three(entries, WARM_UP // 2))
+    for n in range(WARM_UP):
+        star.count += 1
+        search(star, entries[n].value, 1.0, 1.0, space.threshold, space.ends)
 
 
 @kernel
-def interrupt(
-    star: Record,
-    traits: Record,
+def end_series(
+    stars: Records,
     events: Records,
-    entries: Records,
-    points: Records,
-    now: float,
+    histories: Records,
+    outlines: Records,
+    fields: Records,
     space: Workspace,
-) -> None:
-    """Note a long gap or the end of the series, which closes the open event."""
-    traits.level_before_gap = star.level
-    if star.phase:
-        follow(star, traits, events, entries, points)
-        close_event(star, traits, events, entries, points, CUT_OFF, now, space)
-        # What is left of that event must not be announced a second time.
-        traits.level_before_gap = math.inf
-    traits.resumed = star.count
+    rows: Ints,
+    first: int,
+) -> int:
+    field, used = fields[0], space.used
+    used[0] = 0
+    for i in range(first, len(rows)):
+        if used[0] + _ALERTS_A_SAMPLE > len(space.alerts):
+            return i
+        row, star, used[1] = rows[i], stars[rows[i]], i
+        interrupt(star, events[row], histories[row], outlines[row], space)
+        field.stars -= star.begun
+        if field.state != QUIET and not field.stars:
+            announce(field, field.time, True, space)
+    return len(rows)

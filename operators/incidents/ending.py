@@ -2,6 +2,7 @@
 
 import math
 
+from ..models.event import ANNOUNCED
 from ..numerics.arrays import Ints
 from ..numerics.kernel import kernel
 from .history import forget_history
@@ -10,7 +11,6 @@ from .limits import present_noise
 from .means import settle
 from .repeats import note_lasting_change, note_step
 from .state import (
-    ANNOUNCED,
     FIRST_SPREAD,
     LEVEL,
     MEDIUM,

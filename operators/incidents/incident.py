@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from ..contract.events import CHANGE_POINT, DIP, FLARE, INITIAL, UPDATE
+from ..contract.events import CHANGE_POINT, DIP, FLARE
+from ..models.event import CONFIRM, END, FINISH, NO_RECORD, signal
 from ..numerics.arrays import Ints
 from ..numerics.kernel import kernel
 from .state import (
-    ANNOUNCED,
     FIRST_SPREAD,
     LEVEL,
-    QUIET,
     SHORT,
     SINGLE,
     SPANS,
@@ -68,8 +67,7 @@ def follow(incident: Record, series: Record) -> None:
 
 @kernel
 def announce(incident: Record, now: float, alerts: Records, used: Ints) -> Record:
-    incident.state = ANNOUNCED
-    return _write(incident, INITIAL, now, alerts, used)
+    return _write(incident, signal(incident, CONFIRM), now, alerts, used)
 
 
 @kernel
@@ -77,14 +75,14 @@ def close(
     incident: Record, cause: int, truncated: bool, now: float, alerts: Records, used: Ints
 ) -> None:
     """A change is complete in its first record; a flare or a dip gets a closing one."""
-    if incident.state == ANNOUNCED and incident.kind != CHANGE_POINT:
+    status = signal(incident, FINISH if incident.kind == CHANGE_POINT else END)
+    if status != NO_RECORD:
         incident.cause = cause
-        alert = _write(incident, UPDATE, now, alerts, used)
+        alert = _write(incident, status, now, alerts, used)
         alert.truncated, alert.rise_time = truncated, incident.peak - incident.start
         if cause == LEVEL and not truncated:
             alert.equivalent_duration = incident.area
             alert.decay_time = incident.faded - incident.peak
-    incident.state = QUIET
 
 
 @kernel

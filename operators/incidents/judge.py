@@ -6,6 +6,7 @@ one or undoes its step; those are followed in silence, and announced if they tur
 
 import numpy as np
 
+from ..models.event import ANNOUNCED, OPEN, PENDING, QUIET, RETURN, RETURNING, signal
 from ..numerics.arrays import Ints
 from ..numerics.calendar import DAYS_A_WEEK
 from ..numerics.kernel import kernel
@@ -13,14 +14,10 @@ from .incident import announce, begin_departure, close, follow
 from .limits import present_noise
 from .repeats import is_repeat, is_way_back, note_departure, note_news, note_peaks
 from .state import (
-    ANNOUNCED,
     DOWN,
     LEVEL,
     LEVELS,
     MEDIUM,
-    QUIET,
-    REPEATING,
-    RETURNING,
     SINGLE,
     STATISTICS,
     UP,
@@ -67,11 +64,9 @@ def judge(
     beyond, news, returning, sigmas = _compare(series, incident, reported, factor)
     if news != _NONE:
         begin_departure(incident, series, news)
-    elif beyond < LEVELS and (
-        incident.state == QUIET or (returning and incident.state == REPEATING)
-    ):
+    elif beyond < LEVELS and (incident.state == QUIET or (returning and incident.state == PENDING)):
         begin_departure(incident, series, beyond)
-        incident.state = RETURNING if returning else REPEATING
+        signal(incident, RETURN if returning else OPEN)
     elif incident.state == QUIET:
         return
     incident.significance = max(incident.significance, min(sigmas, _MOST_SIGMAS))

@@ -7,8 +7,9 @@ import numpy as np
 from ..contract.bank import Bank
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
+from ..models.event import ANNOUNCED, PENDING
 from ..numerics.arrays import Ints
-from .state import ANNOUNCED, PIECE, REPEATING, SPANS
+from .state import PIECE, SPANS
 
 
 def take_over_from_flares(
@@ -25,7 +26,7 @@ def take_over_from_flares(
     update(stored.samples(rows, values, np.where(kept, entries["time"], np.nan)))
     state["readings"][rows] = 0  # those were not the source's values
     incidents, reported = state["incident"], state["reported"]
-    incidents["state"][rows[incidents["state"][rows] == ANNOUNCED]] = REPEATING
+    incidents["state"][rows[incidents["state"][rows] == ANNOUNCED]] = PENDING
     reported["unsettled"][rows] = 2 * SPANS[-1]  # the upgrade itself may change the noise
     for at in np.flatnonzero(stars["announced"] & (state["series"]["unit"][rows] > 0)):
         row, size = rows[at], np.ptp(values[at, kept[at]])

@@ -27,9 +27,6 @@ HIGH, LOW, MEAN, SQUARE = range(4)  # what the history holds of a statistic; LOW
 CAUSES = ("level", "step", "spread", "rhythm", "frozen", "reset")
 LEVEL, STEP, SPREAD, RHYTHM, FROZEN, RESET = range(len(CAUSES))
 
-# An incident's state. A repeat and the way back from a step are followed without an alert.
-QUIET, REPEATING, RETURNING, ANNOUNCED = range(4)
-
 SERIES = np.dtype(
     [
         ("time", "f8"),  # this and the next six are of the latest usable sample
@@ -89,7 +86,7 @@ READINGS = np.dtype(
 )
 INCIDENT = np.dtype(
     [
-        ("state", "i1"),
+        ("state", "i1"),  # a repeat of the latest incident is PENDING
         ("kind", "u1"),
         ("cause", "u1"),
         ("sign", "i1"),

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.samples import MAGNITUDE
+from ..models.event import ANNOUNCED, QUIET
 from ..numerics.arrays import Floats, Ints
 from ..numerics.calendar import day_length
 from ..numerics.freeze import is_frozen
@@ -17,7 +18,7 @@ from .limits import present_noise, set_limits
 from .means import measure, settle
 from .readings import is_counter, take_reading
 from .repeats import forget, is_rare_change, note_departure, note_news, note_peaks
-from .state import ANNOUNCED, FROZEN, HOURS, LEVEL, QUIET, RESET, RHYTHM, SINGLE, Record, Records
+from .state import FROZEN, HOURS, LEVEL, RESET, RHYTHM, SINGLE, Record, Records
 
 CHANGE_COLUMNS = ("change", "significance", "distance", "window")
 _ALERTS_A_SAMPLE = 5  # at most

@@ -27,14 +27,3 @@ def remove_slope(values: Floats, taper: Floats) -> float:
     for i in range(len(values)):
         values[i] = (values[i] - origin) - level - slope * (i - middle)
     return slope
-
-
-@vector_kernel
-def remove_line(values: Floats, slope: float, taper: Floats, steps: Floats) -> None:
-    """As `remove_slope` with the slope known, for a taper that sums to half its length."""
-    origin, level = values[0], 0.0
-    for i in range(len(values)):
-        level += taper[i] * (values[i] - origin)
-    level = origin + 2 * level / len(values)
-    for i in range(len(values)):
-        values[i] -= level + slope * steps[i]

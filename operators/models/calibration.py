@@ -1,0 +1,63 @@
+"""Learns how large a statistic usually is, so that a series is judged against its own past."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from ..numerics.kernel import formula
+
+# Each is a bound on a square, in variances, and one over the mean of a Gaussian's square under it.
+Clip = tuple[float, float]
+
+_TESTS_A_SAMPLE = 5  # the independent ones among all shapes, octaves and filters; measured
+_FREE = 3  # values
+_MEMORY, _FEWEST = 1024, 64  # samples, but at least so many blocks
+_OVERLAP = 3  # successive boxes share blocks, so three of them make a degree of freedom
+_SPREAD = 2.0  # a variance from n degrees of freedom is raised by this over n + 1
+_FORGETTING = 0.7  # the prior's weight falls by this many e-folds with each of them
+_FREEDOM = np.arange(_MEMORY + 1) / _OVERLAP
+_INFLATION, _PRIOR_WEIGHT = 1 + _SPREAD / (_FREEDOM + 1), np.exp(-_FORGETTING * _FREEDOM)
+_PRIOR_WEIGHT[0] = math.inf
+
+
+def threshold(false_alarm_rate: float) -> float:
+    """The sigmas that Gaussian noise passes at this rate a sample, in one direction."""
+    return -NormalDist().inv_cdf(false_alarm_rate / _TESTS_A_SAMPLE)
+
+
+def clip_at(sigmas: float) -> Clip:
+    """Values beyond `sigmas` count as if they lay there (Huber 1964)."""
+    normal = NormalDist()
+    outside = 2 * normal.cdf(-sigmas)
+    return sigmas**2, 1 / (1 - outside - 2 * sigmas * normal.pdf(sigmas) + sigmas**2 * outside)
+
+
+@formula
+def counted(seen: int, more: int) -> int:
+    """As far as the count still matters."""
+    return min(seen + more, _MEMORY)
+
+
+@formula
+def gain(seen: int, octave: int) -> float:
+    """The weight of the latest of `seen` values: a plain mean at first, and then a fading one."""
+    return 1 / min(max(seen, 1), max(_MEMORY >> octave, _FEWEST))
+
+
+@formula
+def once_known(clip: Clip, seen: int) -> Clip:
+    """The first values are not clipped, as nothing is known of their size."""
+    return clip if seen > _FREE else (math.inf, 1.0)
+
+
+@formula
+def clipped(square: float, variance: float, clip: Clip) -> float:
+    """What a square says of the variance. An outlier moves that by a small factor at most."""
+    return min(square, clip[0] * variance) * clip[1]
+
+
+@formula
+def caution(seen: int) -> tuple[float, float]:
+    """The weights of a learnt variance and of a prior one, in the variance to judge by."""
+    return _INFLATION[seen], _PRIOR_WEIGHT[seen]
