@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 from epicycle.backtest import run_curves, score_alerts, simulate_night
-from epicycle.topologies import load_topology
+from epicycle.topologies import Topology, load_topology
 
 _STARS, _NIGHTS = 40, 100
 
 
-def night_counts(seed: int) -> tuple[int, int, int]:
+def night_counts(seed: int, topology: Topology | None = None) -> tuple[int, int, int]:
     """Events found, events missed and false alerts."""
     night = simulate_night(_STARS, seed=seed)
-    alerts = run_curves(load_topology("photometry"), night.curves, "frames").decoded("alerts")
+    topology = topology or load_topology("photometry")
+    alerts = run_curves(topology, night.curves, "frames").decoded("alerts")
     cadences = dict.fromkeys([*(curve.series for curve in night.curves), "*"], 1.0)
     score = score_alerts(alerts, night.labels, cadences)
     return len(score.hits), len(score.missed), len(score.false)

@@ -1,11 +1,13 @@
 """The flare detector on labelled curves, on stars that do not flare, on noise and on injections."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
 
-from benchmarks.accuracy.flare_sets import field_rows, star_rows, sun_rows
+from benchmarks.accuracy import flare_sets
+from benchmarks.accuracy.flare_sets import Figures
 from benchmarks.accuracy.made_stars import (
     EVENTFUL,
     SHAPES,
@@ -18,7 +20,6 @@ from benchmarks.accuracy.made_stars import (
 from benchmarks.data import curve, curves
 from epicycle.backtest.injection import inject, noise_sigma
 from epicycle.backtest.scoring import Score, score_alerts, standing
-from epicycle.operators import Flares, Stream
 from epicycle.schemas import Curve
 from epicycle.schemas.files.labels import read_labels
 from tests.shared_data import data_path
@@ -32,9 +33,7 @@ NO_FLARES = (
 
 
 def alerts(found: Curve, **params: float) -> list[dict]:
-    records = Stream(Flares(**params)).run(found.values, found.times, found.errors).alerts
-    names = ({"series": found.series, "id": (found.series, r["kind"], r["event"])} for r in records)
-    return [record | name for record, name in zip(records, names, strict=True)]
+    return flare_sets.alerts(found.values, found.times, found.errors, found.series, **params)
 
 
 def standing_flares(found: Curve, **params: float) -> list[dict]:
@@ -84,7 +83,7 @@ def recall(shape: str, duration: int, sigmas: float, trials: int = 200) -> float
     return found / trials
 
 
-def made_star_row(kind: str, trials: int = 400) -> str:
+def made_stars(kind: str, trials: int = 400) -> Figures:
     """Each star is run with one bright event and, if it has no events of its own, without."""
     random, stand, timely, false = np.random.default_rng([1000, *kind.encode()]), 0, 0, 0
     for shape in islice(cycle(SHAPES), trials):
@@ -97,25 +96,45 @@ def made_star_row(kind: str, trials: int = 400) -> str:
         stand += bool(ids)
         timely += any(a["id"] in ids and a["detected"] <= event.due for a in records)
         false += kind not in EVENTFUL and len(standing(alerts(counted(star))))
-    rate = "" if kind in EVENTFUL else f"{1e6 * false / (trials * SIZE):.1f}"
-    return f"| {kind} | {stand / trials:.3f} | {timely / trials:.3f} | {rate} |"
+    return {
+        "bright events that stand": stand / trials,
+        "announced in time": timely / trials,
+        "false alerts in a million samples": 1e6 * false / (trials * SIZE),
+    }
 
 
-def _real_rows() -> Iterator[str]:
+SETS: dict[str, Callable[[], Figures]] = {
+    "Four flare stars": partial(flare_sets.labelled_flares, "stars"),
+    "25 late M dwarfs": partial(flare_sets.labelled_flares, "dwarfs"),
+    "The Sun": flare_sets.sun,
+    "29 planets": flare_sets.transits,
+    "GWAC frames": flare_sets.camera_frames,
+    "Faint pulses": flare_sets.faint_pulses,
+    "Wandering stars": flare_sets.wandering_stars,
+}
+
+
+def _set_rows() -> Iterator[str]:
     last, first = labelled_score(), labelled_score(initial=True)
-    counts = f"{len(last.hits)} hits, {len(last.false)} false, {len(last.missed)} missed"
-    yield f"| Three TESS stars | F1 {last.f1:.3f}: {counts} |"
-    yield f"| Their initial alerts alone | F1 {first.f1:.3f} |"
-    yield f"| Median delay of those, from a label's start | {first.delay:.0f} samples |"
-    yield from (*star_rows(), *sun_rows(), *field_rows())
-    for name in ("tomoe/flare.txt", *NO_FLARES):
-        yield f"| Flares in {name} | {len(standing_flares(curve(name)))} |"
+    yield f"| Three TESS stars | F1 | {last.f1:.3f} |"
+    yield f"| | F1 of the initial alerts alone | {first.f1:.3f} |"
+    yield f"| | median delay of those in samples, from a label's start | {first.delay:.0f} |"
+    for title, figures in SETS.items():
+        for number, (what, figure) in enumerate(figures().items()):
+            yield f"| {'' if number else title} | {what} | {figure:.3g} |"
+    quiet = sum(len(standing_flares(curve(name))) for name in NO_FLARES)
+    yield f"| Four curves without flares | flares | {quiet} |"
+
+
+def _made_star_row(kind: str) -> str:
+    stand, timely, false = made_stars(kind).values()
+    return f"| {kind} | {stand:.3f} | {timely:.3f} | {'' if kind in EVENTFUL else f'{false:.1f}'} |"
 
 
 def report() -> Iterator[str]:
-    yield from ("| Real curves | Result |", "|---|---|", *_real_rows())
+    yield from ("| Series | Figure | Result |", "|---|---|---|", *_set_rows())
     yield "\n| Made star | Bright events that stand | In time | False alerts in a million samples |"
-    yield from ("|---|---|---|---|", *map(made_star_row, STARS))
+    yield from ("|---|---|---|---|", *map(_made_star_row, STARS))
     yield from ("", "| Faint events, steps and noise | Result |", "|---|---|")
     for shape, duration, sigmas in (("square", 60, 3), *(("kepler", n, 5) for n in (30, 60, 120))):
         found = recall(shape, duration, sigmas)

@@ -161,3 +161,56 @@ def made_event(random: Generator, shape: str, star: np.ndarray, start: int) -> E
         start + end * width,
         start + peak * width + 5,
     )
+
+
+# Each maps a time from 0 to 1 to a height.
+PULSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "square": np.ones_like,
+    "triangle": lambda x: 1 - abs(2 * x - 1),
+    "flare": lambda x: kepler_template(4 * x - 1),
+    "bump": lambda x: np.exp(-18 * (x - 0.5) ** 2),
+}
+
+
+def pulse_on_noise(
+    random: Generator, shape: str, start: int, width: int, sigmas: float, size: int
+) -> np.ndarray:
+    """White noise with cosmic rays, and a pulse that a matched filter would see at `sigmas`."""
+    values = LEVEL + random.normal(size=size)
+    values += (random.random(size) < 1e-3) * random.uniform(10, 100, size)
+    pulse = PULSES[shape](np.linspace(0, 1, width))
+    values[start : start + width] += sigmas * pulse / np.linalg.norm(pulse)
+    return values
+
+
+def faint_pulse(random: Generator, shape: str) -> tuple[np.ndarray, int, int]:
+    """After Phungtua-eng (2024, section 3.4): the values, and the pulse's first and last row."""
+    start, width = int(random.integers(4000, 5000)), int(log_uniform(random, 10, 500))
+    values = pulse_on_noise(random, shape, start, width, log_uniform(random, 12, 40), 7000)
+    return values, start, start + width
+
+
+def _slow_red(random: Generator, size: int) -> np.ndarray:
+    return lfilter([1], [1, -np.exp(-1 / log_uniform(random, 30, 500))], random.normal(size=size))
+
+
+def _slow_rotation(random: Generator, size: int) -> np.ndarray:
+    return np.sin(2 * np.pi * (np.arange(size) / log_uniform(random, 300, 5000) + random.random()))
+
+
+def _airmass(random: Generator, size: int) -> np.ndarray:
+    return -1 / np.cos(np.linspace(-random.uniform(0.3, 1.1), random.uniform(0.3, 1.1), size))
+
+
+WANDERS: dict[str, Callable[[Generator, int], np.ndarray]] = {
+    "red noise": _slow_red,
+    "rotation": _slow_rotation,
+    "airmass": _airmass,
+    "random walk": lambda random, size: random.normal(size=size).cumsum(),
+}
+
+
+def wandering_star(random: Generator, kind: str, size: int = 20_000) -> np.ndarray:
+    """Slow variation of 0.3 to 3 sigmas, which is no event."""
+    slow = WANDERS[kind](random, size)
+    return LEVEL + random.normal(size=size) + log_uniform(random, 0.3, 3) * slow / slow.std()

@@ -20,7 +20,7 @@ UNKNOWN_SLOPE = 100.0
 GAP, GAP_IN_EVENT = 8, 60  # cadences after which the level is found again
 WARM_UP = 12  # samples that give the first estimate of the noise
 NOISE_MEMORY, RECENT_MEMORY = 256, 24  # samples
-CHANCE_EXCESS = 2.0  # of the recent noise's variance over the true one
+CHANCE_EXCESS = 1.5  # of the recent noise's variance over the true one
 NOISE_CLIP, MISFIT_CLIP = clip_at(2.0), 3.0**2
 # Of the threshold. Two outliers then stay well under it; at the default that is 3.4 sigmas, which
 # is where a cosmic ray in 300 samples becomes likelier than noise.

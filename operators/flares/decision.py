@@ -12,6 +12,7 @@ from .baseline import filter_of, median_of_three, noise_variance, restart
 from .event import (
     PAUSE,
     follow,
+    has_settled,
     height_of,
     is_over,
     note_peak,
@@ -43,6 +44,8 @@ WANDER = 2.0  # times that variation, by which the baseline may have moved under
 LONGEST = 8192  # samples after which an event that has not come down is a step
 LONGEST_CUT = 128  # the same, for one that a gap or the end of the series cuts off
 FLICKER = 0.2  # the share of an event's height that a further rise must exceed
+LEAP = 3.0  # times its height, or times 3 sigmas, by which a rising event leaps into another
+ECLIPSE = 1.2  # of a plateau's height, up to which a rise after its fall is a return to it
 CYCLE_MARGIN, CYCLE_MEMORY = 1.5, 2048  # a factor, and samples
 REST_MEMORY = 512  # samples
 SLOPE_MEMORY = 2.0  # a baseline keeps its slope for so many times the memory of its filter
@@ -175,8 +178,6 @@ def _take_match(
     star: Record, events: Records, entries: Records, points: Records, found: Match, space: Workspace
 ) -> None:
     event, sign = events[CURRENT], 1 if found.product > 0 else -1
-    if event.state != QUIET and event.phase == RISING and sign == event.sign:
-        return
     state, samples = filter_of(star, found.lane), found.blocks << found.octave
     sigma = math.sqrt(noise_variance(star))
     height = abs(found.product) * sigma / math.sqrt(samples * (1 - state[2]))
@@ -186,6 +187,8 @@ def _take_match(
     onset = _find_onset(star, entries, samples + lag(found.octave), baseline, slope, sign * height)
     baseline -= slope * (star.count - onset)
 
+    if event.state != QUIET and sign == event.sign and not _is_apart(star, event, entries, level):
+        return
     if _is_under_way(star, event, sign, level):
         sign, height, onset = 1, level - star.before_gap, star.count - star.run
         baseline, slope = star.before_gap, 0.0
@@ -193,20 +196,21 @@ def _take_match(
         if event.state == QUIET or event.phase != RISING:
             restart(star, median_of_three(entries, star.count - 2))
         return
-    if event.state != QUIET and event.phase == PLATEAU:
-        events[SUSPENDED], event.state = event, QUIET
-    elif event.state != QUIET:
+    if event.state != QUIET and (event.phase != PLATEAU or events[SUSPENDED].state != QUIET):
         if sign == event.sign:
             trough = event.baseline + sign * event.sigma * event.trough
             baseline, slope = sign * max(sign * baseline, sign * trough), 0.0
         before = entries[max(onset - 1, star.count - HISTORY) % HISTORY].time
         event.end = min(event.end, before)
         close(star, events, entries, points, END, False, space)
-        if event.state != QUIET:
-            events[SUSPENDED], event.state = event, QUIET
+    if event.state != QUIET:
+        events[SUSPENDED], event.state = event, QUIET
 
     event.sign, event.sigma, event.baseline, event.onset = sign, sigma, baseline, onset
-    event.slope, event.slope_kept = sign * slope / sigma, max(1 - state[3] / state[2] / SLOPE_MEMORY, 0.0)
+    event.slope, event.slope_kept = (
+        sign * slope / sigma,
+        max(1 - state[3] / state[2] / SLOPE_MEMORY, 0.0),
+    )
     event.significance = math.sqrt(found.square)
     if events[SUSPENDED].state == QUIET:
         note_variation(star, onset, sigma)
@@ -231,6 +235,22 @@ def _find_onset(
         if total > most:
             most, onset = total, n
     return onset
+
+
+@formula
+def _is_apart(star: Record, event: Record, entries: Records, level: float) -> bool:
+    """Whether a further rise to `level` may be another event. If not, this one goes on."""
+    height = height_of(event, level)
+    if event.phase == RISING:
+        leap = height - height_of(event, median_of_three(entries, star.count - 2 * DELAY))
+        apart = event.age > PAUSE and leap > LEAP * max(event.top, LEAP)
+        event.phase = PLATEAU if apart else RISING
+        return apart
+    # If a plateau is soon back, what looked like its end was an eclipse.
+    if event.phase == DECAYING and has_settled(event) and height < ECLIPSE * event.top:
+        event.phase = PLATEAU
+        return False
+    return True
 
 
 @formula
@@ -290,7 +310,6 @@ def _open(star: Record, event: Record, entries: Records, height: float, level: f
     event.drift = event.surplus = event.decay_time = event.amplitude = 0.0
     for n in range(first, star.count):
         note_peak(event, entries, n, star.count - 1)
-    event.amplitude = max(event.amplitude, height)
 
 
 @formula

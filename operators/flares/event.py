@@ -11,7 +11,7 @@ SMOOTHED_RATIO = 12.0  # of an event's top to the noise that smoothing leaves
 GROWTH = 1.4  # an event is rising while its height keeps growing by this factor
 PAUSE, SETTLED = 12, 4.0  # it is on a plateau from so many samples, plus so many times its rise
 FALL = 0.25  # the share of its top by which an event must fall to be more than a step
-NOISE_RANGE = 2.5  # the distance between the extremes of smoothed noise, over that of one
+NOISE_RANGE = 1.8  # the distance between the extremes of smoothed noise, over that of one
 FADING = 0.1  # the share by which it must go on falling
 END_TOLERANCE = 1.5  # sigmas under which an event is over
 CALM = 6  # samples after its end that close a short event
@@ -57,22 +57,33 @@ def _smoothing(event: Record) -> float:
 
 
 @formula
+def _extreme(samples: int) -> float:
+    """About the highest of so many samples of unit noise."""
+    return math.sqrt(2 * math.log(1 + samples))
+
+
+@formula
 def _without_spike(event: Record, entries: Records, n: int, latest: int) -> float:
-    """The height of sample n. The peak of a sharp flare passes, as its neighbours differ."""
+    """The height of sample n, or a neighbour's if it is a cosmic ray.
+
+    The peak of a sharp flare passes, as its neighbours differ. At the onset it is only cut.
+    """
     before = height_of(event, entries[(n - 1) % HISTORY].value)
     after = height_of(event, entries[min(n + 1, latest) % HISTORY].value)
     highest = max(before, after) + SPIKE + SPIKE_STEEPNESS * abs(before - after)
     height = height_of(event, entries[n % HISTORY].value)
-    return min(max(height, min(before, after) - SPIKE), highest)
+    if height > highest:
+        return highest if n == event.onset else max(before, after)
+    return max(height, min(before, after) - SPIKE)
 
 
 @kernel
 def note_peak(event: Record, entries: Records, n: int, latest: int) -> None:
-    """A sample counts as far as it stands out from the smoothed height by more than noise."""
-    reach = (1 - _smoothing(event)) * math.sqrt(2 * math.log(n - event.onset + 1))
-    height = _without_spike(event, entries, n, latest) - reach
-    if n > event.onset + event.found_age - 1:
-        height = max(height, float(event.height))
+    """A sample counts if it stands out from the smoothed height by more than noise does."""
+    reach = (1 - _smoothing(event)) * (1 + _extreme(max(event.age, event.found_age)))
+    height = _without_spike(event, entries, n, latest)
+    if height < event.height + reach:
+        height = min(height, event.height)
     if height > event.amplitude:
         event.amplitude, event.peak = height, entries[n % HISTORY].time
         event.decay_time = (event.peak - entries[(n - 1) % HISTORY].time) / 2
@@ -108,10 +119,10 @@ def follow(star: Record, event: Record, entries: Records) -> None:
     if event.phase != DECAYING:
         note_peak(event, entries, n, latest)
         event.fall_age = event.age
-        reach = NOISE_RANGE * noise * math.sqrt(2 * math.log(1 + event.age * share))
+        reach = NOISE_RANGE * noise * _extreme(event.age)
         if event.top - event.height > max(FALL * event.top, reach):
             event.phase = DECAYING
-        elif event.phase == RISING and event.age > PAUSE + SETTLED * event.rise_age:
+        elif event.phase == RISING and has_settled(event):
             event.phase = PLATEAU
 
     # The end is where the sum of the heights, less a tolerance, is greatest (Page 1954).
@@ -137,6 +148,12 @@ def relative_excess(star: Record, event: Record, height: float) -> float:
         return math.expm1(0.4 * math.log(10) * excess)
     # Flux around zero has no quiet level to compare with.
     return excess / event.baseline if event.baseline > 3 * event.sigma else math.nan
+
+
+@formula
+def has_settled(event: Record) -> bool:
+    """Whether it has, or had before it fell, stopped rising for long."""
+    return event.fall_age > PAUSE + SETTLED * event.rise_age
 
 
 @formula

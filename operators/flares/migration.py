@@ -41,7 +41,7 @@ def from_earlier_version(operator: Operator, stored: StoredState, rows: Ints) ->
     stars, old_stars = operator.state["star"], stored.state["star"]
     for name in ("magnitudes", "begun"):
         stars[name][rows] = old_stars[name]
-    stars["missed"][rows] += np.minimum(old_stars["missed"], 2**20).astype(np.int32)
+    stars["missed"][rows] += np.minimum(old_stars["missed"], 2**10).astype(np.int16)
     stars["cycle_height"][rows] = np.maximum(stars["cycle_height"][rows], old.cycle_height)
 
     # Nobody has heard of what was announced just now, unless it is the event that was open.

@@ -15,7 +15,7 @@ from ..numerics.arrays import Ints
 from .alerts import CURVE
 from .field import PROBES, WORK_ROWS
 from .migration import from_earlier_version
-from .state import ALERT, FIELD_STATE, HISTORY, LAYOUT, WINDOW_END, Records, Workspace
+from .state import ALERT, FIELD_STATE, HISTORY, LAYOUT, STAR, WINDOW_END, Records, Workspace
 from .watch import end_series, take_samples
 
 _ALERTS_A_CALL = 256
@@ -59,6 +59,7 @@ class Flares(Operator):
             threshold=threshold(self.params.false_alarm_rate),
             work=np.zeros((WORK_ROWS, max(HISTORY, PROBES))),
             ends=np.zeros(2, WINDOW_END),
+            unseen=np.zeros(1, STAR),
             used=np.zeros(2, np.int64),
             alerts=np.zeros(_ALERTS_A_CALL, ALERT),
             curves=np.zeros((_ALERTS_A_CALL, 2, CURVE if self.params.attach_samples else 0)),

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..models.calibration import caution, clip_at, clipped, counted, gain, once_known
+from ..models.calibration import FREE, caution, clip_at, clipped, counted, gain, once_known
 from ..models.scan import (
     BLOCKS,
     OCTAVES,
@@ -28,6 +28,7 @@ from .state import FILTERS, Match, Record, Records
 # is well known. Until then a tight clip would keep it from growing.
 BOX_CLIP, HIGH_BOX_CLIP, WELL_KNOWN = clip_at(3.0), clip_at(1.5), 300
 BUMP_CLIP = clip_at(0.7)  # close to a median, as a star's flares are not its variation
+FIRST_BUMP_CLIP = 64.0, 1.0  # a smooth curve's grow 16-fold an octave, and vary about that
 UNSEEN = 2.5  # sigmas of variation that a star may have at a duration not yet seen
 GROWTH = 4.0  # of a box's variance from one octave to the next, in a random walk
 NOISE_ERROR = 8.0  # the threshold is raised by this over the number of samples
@@ -110,10 +111,12 @@ def best_match(star: Record, square: float, ends: Records) -> Match:
 @inline_kernel
 def _learn_bumps(star: Record, octave: int, mean: float, noise: float) -> None:
     """Hold a block against its two neighbours, as an event will be held. Events count here too."""
-    own, seen = star.octaves[octave], (star.count >> octave) - 2
+    own, below = star.octaves[octave], star.octaves[max(octave - 1, 0)]
+    seen = (star.count >> octave) - 2
     middle, first = own.means[0], own.means[1]
     own.means[0], own.means[1] = mean, middle
     square = (middle - (first + mean) / 2) ** 2 * (2 / 3)
-    usual = max(own.bump_variance, noise / (1 << octave))
-    square = clipped(square, usual, once_known(BUMP_CLIP, seen))
+    # The first values are held against the octave below, in case they are an event's.
+    known, clip = (own, BUMP_CLIP) if seen > FREE else (below, FIRST_BUMP_CLIP)
+    square = clipped(square, max(known.bump_variance, noise / (1 << octave)), clip)
     own.bump_variance += (seen > 0) * gain(seen, octave) * (square - own.bump_variance)

@@ -75,8 +75,10 @@ STAR = np.dtype(
         ("restarted", "i8"),  # the count at which the filters last had to find the level
         ("censored", "i8"),  # the count at the latest sample of an announced event
         ("outliers", "f4", (2,)),  # the last two forecast errors, in their sigmas
-        ("missed", "i4"),  # cadences since the latest usable sample
-        ("run", "u1"),  # samples since the last gap, while they are few
+        ("missed", "i2"),  # cadences since the latest usable sample
+        # These count samples, while they are few: since any gap, since one that lost the level, and
+        # since the star first had any noise.
+        *_fields("u1", "visit", "run", "noisy"),
         *_fields("?", "magnitudes", "begun"),
         ("rest_sign", "i1"),  # the direction of the latest events, or 0 for none
         ("rest_level", "f8"),  # from which they began; the way back to it is no event
@@ -136,6 +138,7 @@ class Workspace(NamedTuple):
     threshold: float  # in sigmas
     work: Floats
     ends: Records
+    unseen: Records  # a star that has not begun
     used: Ints  # alerts written, and the position of the sample at hand
     alerts: Records
     curves: Floats  # times and values for each of `alerts`, if they are asked for

@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.samples import MAGNITUDE
-from ..models.event import ANNOUNCED, QUIET
+from ..models.event import ANNOUNCED, QUIET, REJECT
 from ..models.scan import OCTAVES, due_octave
 from ..numerics.arrays import Floats, Ints
 from ..numerics.kernel import formula, kernel
 from ..numerics.prefetch import prefetch
 from .baseline import GAP, GAP_IN_EVENT, WARM_UP, first_noise, learn_noise, median_of_three, restart
-from .decision import attend, forget, interrupt
+from .decision import attend, close, forget, interrupt
 from .field import announce, correct, measure, uncorrect
 from .search import search
-from .state import CURRENT, ENTRY, HISTORY, OCTAVE, STAR, Record, Records, Workspace
+from .state import CURRENT, ENTRY, HISTORY, OCTAVE, PLATEAU, STAR, Record, Records, Workspace
 
 STUCK = 2.0  # a reading that repeats is stuck, or a filler, if its sigma is over so many steps
 CENSORS = True  # whether an announced event is left out of the noise and the calibration
@@ -22,7 +22,7 @@ _AHEAD = 2  # samples
 _OCTAVE_BYTES, _ENTRY_BYTES = OCTAVE.itemsize, ENTRY.itemsize
 _HEAD_BYTES = STAR.itemsize - (OCTAVES - 1) * _OCTAVE_BYTES
 _ALERTS_A_SAMPLE = 16  # at most
-_LONGEST_GAP = 2**30  # cadences that are counted
+_LONGEST_GAP = 2**14  # cadences that are counted
 
 
 @kernel
@@ -66,7 +66,8 @@ def take_samples(
         event, entries = events[row, CURRENT], histories[row]
 
         # A survey that takes a few samples a visit has no gaps: that is just how it samples.
-        if star.missed > (GAP if event.state == QUIET else GAP_IN_EVENT) and star.run >= WARM_UP:
+        longest = GAP if event.state == QUIET or star.visit < WARM_UP else GAP_IN_EVENT
+        if star.missed > longest and star.visit >= WARM_UP:
             interrupt(star, events[row], entries, outlines[row], space)
             star.before_gap, star.run = median_of_three(entries, star.count - 2), 0
             star.rest_sign = 0
@@ -75,7 +76,8 @@ def take_samples(
         if star.offset and field.state == QUIET and event.state == QUIET:
             uncorrect(star, entries)
         value = (-values[i] if star.magnitudes else values[i]) - star.offset
-        elapsed = float(min(star.missed, GAP_IN_EVENT if star.run >= WARM_UP else GAP))
+        elapsed = float(min(star.missed, longest))
+        star.visit = 1 if star.missed > GAP else min(star.visit + 1, WARM_UP)
         entry = entries[star.count % HISTORY]
         entry.time, entry.value = times[i], value
         star.count, star.missed, star.run = star.count + 1, 0, min(star.run + 1, 255)
@@ -87,7 +89,8 @@ def take_samples(
         if star.run <= 3:  # it takes three samples to tell the new level from a cosmic ray
             restart(star, median_of_three(entries, star.count - 2) if star.run == 3 else value)
             star.restarted -= 1
-        star.censored = star.count if CENSORS and event.state == ANNOUNCED else star.censored
+        is_censored = CENSORS and event.state == ANNOUNCED and event.phase != PLATEAU
+        star.censored = star.count if is_censored else star.censored
         last, before_last = entries[(star.count - 2) % HISTORY], entries[(star.count - 3) % HISTORY]
         learn_noise(star, value, last.value, before_last.value)
         noise = _own_noise(star, errors[i]) + field.scatter * (frames[i] >= 0)
@@ -95,6 +98,12 @@ def take_samples(
         forget(star, value)
         if event.state != QUIET or square > space.threshold**2:
             attend(star, events[row], entries, outlines[row], square, space)
+        if star.noisy < WARM_UP:
+            star.noisy += star.noise > 0
+            if _zigzags(star, entries):  # the constant so far was a filler, and this is the star
+                close(star, events[row], entries, outlines[row], REJECT, False, space)
+                stars[row] = space.unseen[0]
+                star.begun = True
     return len(rows)
 
 
@@ -125,13 +134,24 @@ def _own_noise(star: Record, error_bar: float) -> float:
     return min(max(ratio, 1.0), 1e6) ** 2
 
 
+@formula
+def _zigzags(star: Record, entries: Records) -> bool:
+    """Whether the latest samples go up and down in turn, as no event without noise does."""
+    a, b = entries[(star.count - 4) % HISTORY].value, entries[(star.count - 3) % HISTORY].value
+    c, d = entries[(star.count - 2) % HISTORY].value, entries[(star.count - 1) % HISTORY].value
+    return a < b > c < d or a > b < c > d
+
+
 @kernel
 def _begin(star: Record, entries: Records, space: Workspace) -> None:
     """Measure the noise of the first samples, and then learn from them."""
     first_noise(star, entries, space.work[0])
-    star.count = 0
-    restart(star, median_of_three(entries, WARM_UP // 2))
+    star.noisy = WARM_UP if star.noise else 0
+    star.count, level = 0, median_of_three(entries, WARM_UP - 2)
+    restart(star, level)
     for n in range(WARM_UP):
+        if (entries[n].value - level) ** 2 > (2 * WARM_UP) ** 2 * star.noise:  # as a fill value is
+            entries[n].value = level
         star.count += 1
         search(star, entries[n].value, 1.0, 1.0, space.threshold, space.ends)
 

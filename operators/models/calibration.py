@@ -11,7 +11,7 @@ from ..numerics.kernel import formula
 Clip = tuple[float, float]
 
 _TESTS_A_SAMPLE = 5  # the independent ones among all shapes, octaves and filters; measured
-_FREE = 3  # values
+FREE = 3  # values
 _MEMORY, _FEWEST = 1024, 64  # samples, but at least so many blocks
 _OVERLAP = 3  # successive boxes share blocks, so three of them make a degree of freedom
 _SPREAD = 2.0  # a variance from n degrees of freedom is raised by this over n + 1
@@ -48,7 +48,7 @@ def gain(seen: int, octave: int) -> float:
 @formula
 def once_known(clip: Clip, seen: int) -> Clip:
     """The first values are not clipped, as nothing is known of their size."""
-    return clip if seen > _FREE else (math.inf, 1.0)
+    return clip if seen > FREE else (math.inf, 1.0)
 
 
 @formula

@@ -21,7 +21,7 @@ Window = tuple[float, float, float, float, float, float]  # the newest block fir
 SHAPE_BLOCKS = (3, 4, 6)
 _FADING = np.float32(2**-0.5)  # from one block of the flare to the next
 _SQUARES = 3, 4, sum(_FADING ** (2 * age) for age in range(BLOCKS))
-_NORMS = tuple(np.float32(square**-0.5) for square in _SQUARES)
+NORMS = tuple(np.float32(square**-0.5) for square in _SQUARES)
 _PAIR_NORM, _NONE = np.float32(2**-0.5), np.float32(0)
 
 # The ruler sequence 1, 2, 1, 3, 1, 2, 1, 4, ... in which octave k comes every 2**k samples.
@@ -73,13 +73,13 @@ def match(window: Window, room: int) -> tuple[float, float, float]:
     a, b, c, d, e, f = window
     flare = f + _FADING * (e + _FADING * (d + _FADING * (c + _FADING * (b + _FADING * a))))
     return (
-        (a + b + c) * (_NORMS[0] if room >= SHAPE_BLOCKS[0] else _NONE),
-        (a + b + c + d) * (_NORMS[1] if room >= SHAPE_BLOCKS[1] else _NONE),
-        flare * (_NORMS[2] if room >= SHAPE_BLOCKS[2] else _NONE),
+        (a + b + c) * (NORMS[0] if room >= SHAPE_BLOCKS[0] else _NONE),
+        (a + b + c + d) * (NORMS[1] if room >= SHAPE_BLOCKS[1] else _NONE),
+        flare * (NORMS[2] if room >= SHAPE_BLOCKS[2] else _NONE),
     )
 
 
 @formula
 def earlier_box(window: Window) -> float:
     """The first shape as it was three blocks ago. An event does not reach it until it has shown."""
-    return (window[3] + window[4] + window[5]) * _NORMS[0]
+    return (window[3] + window[4] + window[5]) * NORMS[0]
