@@ -101,6 +101,8 @@ def run_curves(
         whole.samples += outputs.samples
         whole.alert_kinds += outputs.alert_kinds
         whole.dead_letter_reasons += outputs.dead_letter_reasons
+        whole.evictions += outputs.evictions
+        whole.restarts += outputs.restarts
     return whole
 
 
@@ -110,13 +112,18 @@ class Tally:
     def __init__(self) -> None:
         self.samples = 0
         self.records, self.dead_letters = Counter[str](), Counter[str]()
+        self.evictions, self.restarts = Counter[str](), Counter[str]()
 
     def add(self, outputs: Outputs) -> None:
         self.samples += outputs.samples
         self.records.update({output: len(records) for output, records in outputs.records.items()})
         self.dead_letters += outputs.dead_letter_reasons
+        self.evictions += outputs.evictions
+        self.restarts += outputs.restarts
 
     def rows(self) -> list[list[Any]]:
         records = [[f"{name} records", count] for name, count in self.records.items()]
         refused = [[f"refused as {reason}", count] for reason, count in self.dead_letters.items()]
-        return [["samples", self.samples], *records, *refused]
+        evicted = [[f"evictions: {reason}", count] for reason, count in self.evictions.items()]
+        restarted = [[f"restarts: {reason}", count] for reason, count in self.restarts.items()]
+        return [["samples", self.samples], *records, *refused, *evicted, *restarted]

@@ -5,6 +5,7 @@ NESTING_DEPTH = 32
 NAME_CHARACTERS = 256
 META_BYTES = 4096
 SERIES_PER_PARTITION = 1_000_000
+MEMORY_PER_PARTITION = "4GB"  # twice what a full camera of 100,000 stars needs, and some
 LARGEST_VALUE = 1e150  # its square is still finite; anything larger is a fill value, so missing
 ARROW_ROWS = 2**20  # in a record; a column of nulls takes no room, whatever its length
 AVRO_VALUES = 4_000_000  # in a record or a block; as Python objects they take up to 400 MB

@@ -12,7 +12,7 @@ from .errors import RecordError
 from .mapping import Fields
 from .messages import Message, Record
 from .registry import registry_url, shared_registry
-from .settings import Duration, Settings
+from .settings import Duration, Settings, Size
 from .times import SECONDS_PER_DAY, time_system_name, unix_epoch
 from .zones import zone_name, zone_offsets
 
@@ -94,6 +94,11 @@ class Source(Settings):
         ge=1,
         description="The most series that one partition holds. Samples of further series become "
         "dead letters.",
+    )
+    max_memory: Size = Field(
+        limits.MEMORY_PER_PARTITION,
+        description="The most state that one partition holds. Samples of series that find no room "
+        "become dead letters.",
     )
     keyed: bool = Field(
         True,

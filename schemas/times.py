@@ -66,6 +66,11 @@ def unix_epoch(time_system: str) -> float | None:
     return _UNIX_EPOCH_IN[name] - float(offset or 0) if name in _UNIX_EPOCH_IN else None
 
 
+def rough_unix_epoch(time_system: str) -> float | None:
+    """As `unix_epoch`, and also for HJD and BJD, which lie within ten minutes of JD."""
+    return unix_epoch(time_system[1:] if time_system.startswith(("HJD", "BJD")) else time_system)
+
+
 def utc_text(time: float, time_system: str) -> str | None:
     """An ISO date, or None for a system such as BJD, whose times are not Earth's."""
     if (epoch := unix_epoch(time_system)) is None:

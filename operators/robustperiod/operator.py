@@ -47,6 +47,7 @@ class RobustPeriod(Operator):
     version = 2
     outputs = ("periods",)
     columns = intake.COLUMNS
+    joins_bands = True  # a search reads the rows of an object's other bands
     variants = (
         {"window": 512, "every": 256},
         {"window": 512, "every": 256, "method": "published"},

@@ -53,8 +53,8 @@ def test_swapped_frames_come_out_as_frames_in_order():
 def test_one_stamp_far_ahead_does_not_make_the_rest_of_the_night_late():
     times = [*range(10), 1e12, *range(10, 100)]
     outputs = tally().process([record("a", time, 1) for time in times])
-    assert fields(outputs, "dead-letters", "reason") == ["late"] * 16
-    assert fields(outputs, "components", "time")[-74:] == list(range(26, 100))
+    assert fields(outputs, "dead-letters", "reason") == ["wrong_time"]
+    assert fields(outputs, "components", "time") == times
 
 
 def test_a_file_sent_twice_is_refused_the_second_time():

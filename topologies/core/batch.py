@@ -9,6 +9,9 @@ from ...operators.numerics.arrays import Floats, Ints
 from ...schemas import wire
 from ...schemas.messages import Chunk, Frame, Message, Record, Sample
 
+REPEATED, LATE, IMPOSSIBLE, NO_ROOM = range(1, 5)
+"""Why a sample is refused. An array of refusals has 0 for the others."""
+
 
 class Entry(NamedTuple):
     """A message, the record it came in, and its place among those of one call."""

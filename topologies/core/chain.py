@@ -1,10 +1,11 @@
 """The steps of one partition, fused: each takes the whole batch in turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...operators.contract.bank import Bank
 from ...operators.contract.events import as_records
@@ -41,7 +42,10 @@ class StepResult:
     failures: Failures = field(default_factory=list)
 
     def take(self, result: Result, failures: Failures, causes: Ints) -> None:
-        for output, found in result.events.items():
+        self.add_events(result.events, failures, causes)
+
+    def add_events(self, events: Mapping[str, Any], failures: Failures, causes: Ints) -> None:
+        for output, found in events.items():
             records = self.events.setdefault(output, [])
             for record in as_records(found):
                 record["index"] = int(causes[record["index"]])
@@ -58,12 +62,12 @@ class Link:
         failed = Bank({"failed": (np.bool_, ())})
         self.banks = [self.operator.state, failed]
         # Our own kernels cannot raise, which spares them the guard's copy of their state.
-        built_in = step.operator.__module__.startswith("epicycle.operators.")
-        self._guard = None if built_in else Guard(self.operator, failed)
+        self.is_built_in = step.operator.__module__.startswith("epicycle.operators.")
+        self._guard = None if self.is_built_in else Guard(self.operator, failed)
         self.clock = Clock() if step.stream == step.input != EVERY_SOURCE else None
         if self.clock is not None:
             self.banks.append(self.clock.state)
-        # If set, it gives for each row the time up to which values count as missing.
+        # If set, it gives for each slot the time up to which values count as missing.
         self.skip_until: Callable[[Ints], Floats] | None = None
 
     @property
@@ -90,21 +94,39 @@ class Link:
 
 
 class Chain:
+    """The rows that it takes and gives are slots. `rows` has the roster's row in each, or -1."""
+
     def __init__(self, steps: list[Step], traits: Bank, source: Source) -> None:
         self.links = [Link(step) for step in steps]
         self.clock = Clock()
         self._traits, self._source = traits, source
+        self._owners = Bank({"row": (np.int64, ())})
+
+    @property
+    def rows(self) -> Ints:
+        return self._owners["row"]
 
     @property
     def banks(self) -> list[Bank]:
         return [self.clock.state, *(bank for link in self.links for bank in link.banks)]
 
+    def reserve(self, slots: int) -> None:
+        for bank in (self._owners, *self.banks):
+            bank.reserve(slots)
+
+    def stands_alone(self, objects: Ints) -> NDArray[np.bool_]:
+        """Whether only its own samples make the steps read a series' state, by its `objects`."""
+        if not all(link.is_built_in for link in self.links):
+            return np.zeros(len(objects), np.bool_)
+        joins_bands = any(getattr(link.operator, "joins_bands", False) for link in self.links)
+        return objects == 0 if joins_bands else np.ones(len(objects), np.bool_)
+
     def update(self, passed: Columns, frames: Ints) -> list[StepResult]:
         samples = self._samples(self.clock, passed, frames)
         return self._run(Feed(samples, np.arange(len(frames))), None)
 
-    def flush(self, rows: Ints) -> list[StepResult]:
-        return self._run(None, rows)
+    def flush(self, rows: Ints, only_open_records: bool = False) -> list[StepResult]:
+        return self._run(None, rows, only_open_records)
 
     def pass_on(self, closed: list[StepResult], rows: Ints) -> list[StepResult]:
         """Give bins that were closed early to the steps that read them. Returns all results."""
@@ -116,11 +138,13 @@ class Chain:
                     own.events[output] = records + own.events.get(output, [])
         return [*early.values(), *made.values()]
 
-    def _run(self, source: Feed | None, ending: Ints | None) -> list[StepResult]:
+    def _run(
+        self, source: Feed | None, ending: Ints | None, only_open_records: bool = False
+    ) -> list[StepResult]:
         made: dict[str, StepResult] = {}
         for link in self.links:
             step_result = made[link.step.name] = link.take(self._feed(link, source, ending, made))
-            if ending is not None:
+            if ending is not None and (link.has_open_records or not only_open_records):
                 step_result.take(*link.flush(ending), np.arange(len(ending)))
         return list(made.values())
 
@@ -158,9 +182,10 @@ class Chain:
         return Feed(self._samples(clock, columns, np.full(len(bins), -1)), causes)
 
     def _samples(self, clock: Clock, columns: Columns, frames: Ints) -> Samples:
-        flags = self._traits["flags"][columns.rows]
+        rows = self.rows[columns.rows]
+        flags = self._traits["flags"][rows]
         steps, cadences = clock.tick(columns.rows, columns.times, flags)
-        unit_seconds = self._traits["unit_seconds"][columns.rows]
+        unit_seconds = self._traits["unit_seconds"][rows]
         return Samples(
             rows=columns.rows,
             times=columns.times,
@@ -171,11 +196,11 @@ class Chain:
             cadences=cadences,
             flags=flags,
             frames=frames,
-            hashes=self._traits["hash"][columns.rows],
+            hashes=self._traits["hash"][rows],
             side=np.empty((0, len(frames))),
             unit_seconds=unit_seconds,
             zone_offsets=self._source.zone_offsets(columns.times, unit_seconds),
-            objects=self._traits["object"][columns.rows],
+            objects=self._traits["object"][rows],
         )
 
 

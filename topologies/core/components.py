@@ -40,12 +40,14 @@ class ComponentsWriter:
         self._encode = self._json if self._is_json else self._arrow
 
     def records(
-        self, step_result: StepResult, spans: list[Span] | None
+        self, step_result: StepResult, rows: Ints, spans: list[Span] | None
     ) -> Iterable[tuple[int, Keyed]]:
-        """Each record, with the position of its last cause."""
+        """Each record, with the position of its last cause. `rows` has each cause's series."""
         if step_result.feed is None:
             return ()
         (samples, causes), step = step_result.feed, step_result.step
+        if step.stream != EVERY_SOURCE:
+            rows = rows[causes]
         parts = (step_result.columns[name] for name in _PARTS)
         columns: list[Floats] = [
             np.ascontiguousarray(c, np.float64) for c in (samples.times, *parts)
@@ -53,11 +55,11 @@ class ComponentsWriter:
         flagged = samples.flags & IRREGULAR
         if spans is None or step.stream != EVERY_SOURCE:
             if self._is_json:
-                records = self._json_samples(step.name, samples.rows, columns, flagged)
+                records = self._json_samples(step.name, rows, columns, flagged)
                 return zip(causes.tolist(), records, strict=True)
             spans = [Span(at, at + 1, SAMPLE, None) for at in range(len(causes))]
         return [
-            (causes[span.stop - 1], self._record(step.name, span, samples.rows, columns, flagged))
+            (causes[span.stop - 1], self._record(step.name, span, rows, columns, flagged))
             for span in _bounded(spans)
         ]
 

@@ -1,5 +1,6 @@
 """What the core refuses, kept with its bytes, its origin and the reason."""
 
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -9,17 +10,19 @@ from numpy.typing import NDArray
 from ...operators.numerics.arrays import Ints
 from ...schemas import wire
 from ...schemas.errors import RecordError
-from ...schemas.messages import End, Record, Sample
+from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample
 from ...schemas.outputs import dead_letter
-from .batch import Columns, Entries, Entry
+from .batch import IMPOSSIBLE, LATE, REPEATED, Columns, Entries, Entry
 from .chain import StepResult
-from .gate import LATE, REPEATED
+from .dates import objection
 from .roster import Roster
+from .savepoints import Restart
 
 _DISORDER = {
     REPEATED: ("repeated", "the series already has a sample at this time"),
     LATE: ("late", "the series has moved past this time; see source.lateness"),
 }
+_NO_ROOM = "the partition's memory is full; add partitions or raise source.max_memory"
 
 
 class DeadLetters:
@@ -37,9 +40,44 @@ class DeadLetters:
         letter = dead_letter(record, error.reason, str(error), series=error.series)
         self._letters.append((order, record.key, letter))
 
-    def out_of_order(self, refusals: NDArray[np.uint8], columns: Columns, entries: Entries) -> None:
+    def forget_from(self, order: int) -> None:
+        """For records that will be given again."""
+        self._letters = [letter for letter in self._letters if letter[0] < order]
+
+    def refused(self, refusals: NDArray[np.uint8], columns: Columns, entries: Entries) -> None:
+        """A wrong unit or a full memory hits whole records, so those get one letter a record."""
+        together: dict[tuple[int, int], list[int]] = {}
         for at in np.flatnonzero(refusals).tolist():
-            self._sample(columns, at, entries, *_DISORDER[refusals[at]], "source")
+            if (refusal := refusals.item(at)) in _DISORDER:
+                self._sample(columns, at, entries, *_DISORDER[refusal], "source")
+            else:
+                together.setdefault((columns.entries.item(at), refusal), []).append(at)
+        for (number, refusal), positions in together.items():
+            own, reason, problem = columns.select(positions), "no_room", _NO_ROOM
+            if refusal == IMPOSSIBLE:
+                time_system = self._roster.time_system(own.rows[0])
+                reason, problem = "impossible_time", objection(own.times.item(0), time_system)
+            self._samples(own, entries[number], reason, problem)
+
+    def discarded(self, columns: Columns, entries: Entries) -> None:
+        problem = "it was held for source.lateness when the series' clock went back"
+        for at in range(len(columns.rows)):
+            self._sample(columns, at, entries, "wrong_time", problem, "source")
+
+    def restarted(self, restart: Restart, columns: Columns, entries: Entries) -> None:
+        """The samples that it is about have gone through, so the letter has no original."""
+        if restart.reason == "long_gap":
+            return
+        at, resumed_at = restart.position, restart.resumed_at
+        outcome = (
+            "starts afresh" if resumed_at is None else f"goes on from its state at {resumed_at!r}"
+        )
+        detail = (
+            f"time {restart.time!r}: the run of stamps that ended at {restart.left_at!r} "
+            f"is taken to be wrong, and the series {outcome}"
+        )
+        series = self._roster.names[columns.rows[at]]
+        self._part(entries[columns.entries[at]], "wrong_time", detail, "source", series, b"")
 
     def failed_samples(self, made: list[StepResult], columns: Columns, entries: Entries) -> None:
         for step_result in made:
@@ -67,8 +105,20 @@ class DeadLetters:
         original = entry.record.value if whole and entry.record.value else wire.encode(sample)
         self._part(entry, reason, f"time {sample.time!r}: {problem}", step, series, original)
 
+    def _samples(self, own: Columns, entry: Entry, reason: str, problem: str) -> None:
+        """As `_sample`, for several of one message."""
+        names, time = self._roster.names[own.rows].tolist(), own.times.item(0)
+        errors = None if np.isnan(own.errors).all() else own.errors
+        part: Message = entry.message
+        if isinstance(part, Frame):
+            part = Frame(names, time, own.values, errors, part.about)
+        elif isinstance(part, Chunk):
+            part = replace(part, times=own.times, values=own.values, errors=errors)
+        series = names[0] if len(set(names)) == 1 else None
+        self._part(entry, reason, f"time {time!r}: {problem}", "source", series, wire.encode(part))
+
     def _part(
-        self, entry: Entry, reason: str, detail: str, step: str, series: str, original: bytes
+        self, entry: Entry, reason: str, detail: str, step: str, series: str | None, original: bytes
     ) -> None:
         letter = dead_letter(
             entry.record, reason, detail, step=step, series=series, original=original

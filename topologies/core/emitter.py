@@ -47,12 +47,16 @@ class Outputs:
         samples: The number of samples that went through the steps.
         alert_kinds: The number of new alerts of each kind.
         dead_letter_reasons: The number of dead letters for each reason.
+        evictions: The number of series that were ended without an end marker, for each reason.
+        restarts: The number of times that a series left its timeline, for each reason.
     """
 
     records: dict[str, list[Keyed]]
     samples: int = 0
     alert_kinds: Counter[str] = field(default_factory=Counter)
     dead_letter_reasons: Counter[str] = field(default_factory=Counter)
+    evictions: Counter[str] = field(default_factory=Counter)
+    restarts: Counter[str] = field(default_factory=Counter)
 
     @property
     def size(self) -> int:
@@ -110,7 +114,7 @@ class Emitter:
                     self._event(output, step, int(rows[event["index"]]), event)
         if "components" in wanted:
             by_step = [
-                self._components.records(each, spans)
+                self._components.records(each, rows, spans)
                 for each in made
                 if "components" in each.step.outputs
             ]

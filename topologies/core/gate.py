@@ -1,4 +1,4 @@
-"""Lets samples through in time order, and notices series that should end."""
+"""Lets each series' samples through in time order. No series has a say in another's."""
 
 from typing import Any, NamedTuple
 
@@ -9,93 +9,82 @@ from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
-from .batch import Columns
+from .batch import LATE, REPEATED, Columns
+from .timeline import DISCARD, STRAYS, TIMELINE, Allowance, go_back, go_on
 
-REPEATED, LATE = 1, 2
-
-# One sample stamped far ahead would make all later ones late for ever. After this many have come
-# that only it is ahead of, the series starts afresh.
-_STRANDED_AFTER = 16
-# Idle series are sought this often in an idle span. No one record moves event time on by more, so
-# neither an outage nor a wrong time stamp can expire the other series.
-_SWEEPS = 4
-
-_SERIES = np.dtype(
-    [
-        ("passed", "i8"),
-        ("last", "f8"),
-        ("before_last", "f8"),
-        ("stranded", "i4"),
-        ("held", "i4"),
-        ("begun", "i8"),
-        ("newest", "f8"),
-        ("seen_at", "f8"),  # `elapsed` at its latest sample
-    ]
-)
-_PARTITION = np.dtype([("elapsed", "f8"), ("swept_at", "f8"), ("begun", "i8"), ("latest", "f8")])
+_SERIES = np.dtype([*TIMELINE.descr, *STRAYS, ("held", "i8")])
 
 
 class Admission(NamedTuple):
     passed: Columns
-    refusals: NDArray[np.uint8]  # REPEATED, LATE or 0, for each sample examined
-    sweep_due: bool  # if so, only the messages of the samples examined have been taken
+    turns: NDArray[np.uint8]  # as in `timeline.py`, for each sample that has passed
 
 
 class Gate:
-    def __init__(self, lateness: int, idle_seconds: float) -> None:
-        self._lateness, self._idle_seconds = lateness, idle_seconds
-        self.shared = Bank({"partition": (_PARTITION, ())}, rows=1)
+    def __init__(self, lateness: int) -> None:
+        self._lateness = lateness
         self.resize(lateness)
 
     def resize(self, stored_width: int) -> None:
         """Start with room for the samples that a snapshot with a larger allowance holds."""
         self.width = max(stored_width, self._lateness)
-        self.state = Bank({"series": (_SERIES, ())})
+        self.state = Bank({"series": (_SERIES, ()), "aside": (TIMELINE, ())})
         self.held = Bank({"held": (np.float64, (self.width, 3))})
 
-    def admit(self, batch: Columns, reported_at: Floats, unit_seconds: Floats) -> Admission:
-        series, held = self.state["series"], self.held["held"]
-        partition = self.shared["partition"]
-        room = len(batch.rows)
-        if self.width > self._lateness:
-            room += int(series["held"][np.unique(batch.rows)].sum())
+    def admit(
+        self,
+        batch: Columns,
+        reported_at: Floats,
+        refusals: NDArray[np.uint8],
+        unit_seconds: Floats,
+        saved: int,
+        allowance: Allowance,
+    ) -> Admission:
+        """Take the samples that have not been refused, and add to `refusals`."""
+        series, room = self.state["series"], len(batch.rows)
+        if self.width:
+            room += int(series["held"][np.flatnonzero(np.bincount(batch.rows))].sum())
         passed = Columns(*np.empty((2, room), np.int64), *np.empty((3, room)))
-        refusals = np.zeros(len(batch.rows), np.uint8)
-        count, examined, sweep_due = _admit(
+        turns = np.empty(room, np.uint8)
+        count = _admit(
             series,
-            held,
-            partition,
+            self.state["aside"],
+            self.held["held"],
             unit_seconds,
             self._lateness,
-            self._idle_seconds / _SWEEPS,
+            saved,
+            allowance,
             *batch,
             reported_at,
             refusals,
             *passed,
+            turns,
         )
-        return Admission(passed.select(slice(count)), refusals[:examined], sweep_due)
+        return Admission(passed.select(slice(count)), turns[:count])
 
-    def release(self, row: int) -> Columns:
+    def release(self, row: int) -> Admission:
         """The samples still held for a series that is ending."""
         count = self.state["series"]["held"][row]
         times, values, errors = self.held["held"][row, :count].T.copy()
-        return Columns(np.zeros(count, np.int64), np.full(count, row), times, values, errors)
+        passed = Columns(np.zeros(count, np.int64), np.full(count, row), times, values, errors)
+        return Admission(passed, np.zeros(count, np.uint8))
 
-    def sweep(self, rows: Ints) -> Ints:
-        """Those of `rows` that are idle or stranded, or have had no sample yet."""
-        series, elapsed = self.state["series"][rows], self.shared["partition"]["elapsed"][0]
-        idle = elapsed - series["seen_at"] > self._idle_seconds
-        return rows[idle | (series["stranded"] >= _STRANDED_AFTER) | (series["begun"] == 0)]
+    def newest(self, row: int) -> float:
+        series = self.state["series"][row]
+        return float(
+            self.held["held"][row, series["held"] - 1, 0] if series["held"] else series["last"]
+        )
 
 
 @kernel
 def _admit(
     bank: NDArray[Any],
+    asides: NDArray[Any],
     held: Floats,
-    partitions: NDArray[Any],
     unit_seconds: Floats,
     lateness: int,
-    sweep_seconds: float,
+    saved: int,
+    allowance: Allowance,
     entries: Ints,
     rows: Ints,
     times: Floats,
@@ -108,38 +97,33 @@ def _admit(
     out_times: Floats,
     out_values: Floats,
     out_errors: Floats,
-) -> tuple[int, int, bool]:
-    partition, count, sweep_due, ceiling = partitions[0], 0, False, 0.0
+    out_turns: NDArray[np.uint8],
+) -> int:
+    count = 0
     for i in range(len(rows)):
-        if i == 0 or entries[i] != entries[i - 1]:
-            if sweep_due:
-                return count, i, True
-            ceiling = partition.elapsed + sweep_seconds
-        row, time = rows[i], times[i]
-        series = bank[row]
-        # History must not move event time on, or each new series would age all the others.
-        now, is_history = reported_at[i], reported_at[i] > time
-        sweep_due |= _pass_time(series, partition, now, unit_seconds[row], ceiling, sweep_seconds)
-
-        if series.passed > 0 and time <= series.last:
-            if is_history:
-                continue
-            refusals[i] = REPEATED if time == series.last else LATE
-            if time < series.last and (series.passed == 1 or time > series.before_last):
-                series.stranded += 1
-                sweep_due |= series.stranded >= _STRANDED_AFTER
+        if refusals[i]:
             continue
-        place = series.held
-        while place > 0 and held[row, place - 1, 0] > time:
-            place -= 1
-        if place > 0 and held[row, place - 1, 0] == time:
-            refusals[i] = 0 if is_history else REPEATED
+        row, time, is_history = rows[i], times[i], reported_at[i] > times[i]
+        series, aside = bank[row], asides[row]
+        saved -= series.saved_for > 0
+        place, leaving, back = series.held, max(series.held + 1 - lateness, 0), 0
+        if series.passed > 0 and time <= series.last:
+            if time < series.last and not is_history:
+                back = go_back(series, aside, time, saved, allowance)
+            is_refused, refusal = not back, REPEATED if time == series.last else LATE
+            leaving = series.held + 1
+        else:
+            while place > 0 and held[row, place - 1, 0] > time:
+                place -= 1
+            is_refused, refusal = place > 0 and held[row, place - 1, 0] == time, REPEATED
+        if is_refused:
+            refusals[i] = 0 if is_history else refusal
+            saved += series.saved_for > 0
             continue
 
         # The held samples with the new one at `place` form a queue; all but its tail go out.
         value = values[i] if abs(values[i]) < LARGEST_VALUE else np.nan
         error = errors[i] if 0 < errors[i] < LARGEST_VALUE else np.nan
-        leaving = max(series.held + 1 - lateness, 0)
         waiting = (time, value, error)
         for slot in range(0 if leaving else place, series.held + 1):
             current = waiting
@@ -152,39 +136,13 @@ def _admit(
                 continue
             out_entries[count], out_rows[count] = entries[i], row
             out_times[count], out_values[count], out_errors[count] = current
+            if not back:
+                out_turns[count] = go_on(
+                    series, aside, current[0], unit_seconds[row], saved, allowance
+                )
+            else:
+                out_turns[count] = back if slot == place else DISCARD
             count += 1
-            series.before_last, series.last = series.last, current[0]
-            series.passed += 1
-            series.stranded = 0
         series.held += 1 - leaving
-    return count, len(rows), sweep_due
-
-
-@kernel
-def _pass_time(
-    series: Any,
-    partition: Any,
-    time: float,
-    unit_seconds: float,
-    ceiling: float,
-    sweep_seconds: float,
-) -> bool:
-    """Move the partition's event time on as far as this series' own. True if a sweep is due.
-
-    Only differences count, so series with other time origins, or from last year, can share it.
-    """
-    if series.begun:
-        reached = series.seen_at + max(time - series.newest, 0.0) * unit_seconds
-        series.newest = max(series.newest, time)
-    else:
-        # New names alone must move time on too, or a stream of them would never expire.
-        ahead = time * unit_seconds - partition.latest if partition.begun else 0.0
-        reached = partition.elapsed + (ahead if 0 < ahead < sweep_seconds else 0.0)
-        series.begun, series.newest = 1, time
-        partition.begun, partition.latest = 1, time * unit_seconds
-    partition.elapsed = max(partition.elapsed, min(reached, ceiling))
-    series.seen_at = partition.elapsed
-    if partition.elapsed - partition.swept_at < sweep_seconds:
-        return False
-    partition.swept_at = partition.elapsed
-    return True
+        saved += series.saved_for > 0
+    return count

@@ -11,28 +11,41 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, End, Frame, Record, Sample
 from ...schemas.singles import decode_singles
 from ...schemas.source import Decoded, decode_record
-from ...schemas.times import duration_seconds
 from ..spec.topology import Topology, components_format, notice_maker, planned_steps, source_name
 from ..state import snapshot
 from ..state.manifest import StoredStep
 from .batch import Batch, Columns, Entries, Entry, SingleEntries
-from .chain import Chain
 from .components import CHUNK, FRAME, SAMPLE, Keyed, Span
+from .dates import to_seconds
 from .emitter import EVENTS_THAT_CLOSE, Emitter, Outputs, Trace
-from .gate import Gate
-from .roster import Roster, Unsettled
+from .gate import Admission
+from .partition import Partition
+from .roster import Unsettled
+from .timeline import DISCARD
 
 Tap = Callable[[Trace], None] | None
 
 _BATCH_SAMPLES = 16_384  # so that a batch stays in the cache from one step to the next
 _BLOCK_RECORDS, _FEWEST_SINGLES = 4096, 16
-_SETTINGS_THAT_COMPUTE = {"lateness", "idle", "magnitudes", "time_system", "time_zone", "fields"}
+_SETTINGS_THAT_COMPUTE = {
+    "lateness",
+    "idle",
+    "magnitudes",
+    "time_system",
+    "time_zone",
+    "fields",
+    "max_series",
+    "max_memory",
+}
+# A series' last search for periods takes some 15 ms. A record ends this many idle ones, and one
+# more for each new name in it, so that new names cannot outrun the sweep.
+_FEWEST_ENDS, _MOST_ENDS = 32, 1024
+_SWEEPING_RECORDS = 4  # that a worker takes at once
 _SHAPES = {Sample: SAMPLE, Chunk: CHUNK, Frame: FRAME, End: CHUNK}
 
 
@@ -76,7 +89,7 @@ class Pipeline:
     @property
     def state_bytes(self) -> int:
         """The size of all series' state, in bytes."""
-        return self.series_count * sum(bank.row_bytes for bank in self._banks())
+        return self._partition.state_bytes
 
     def process(self, records: Iterable[Record | bytes], *, emit: bool = True) -> Outputs:
         """Take the next records of the source, and return the output records that they cause.
@@ -109,7 +122,7 @@ class Pipeline:
 
         The blocks are made as they are asked for, so take them all before processing more.
         """
-        return snapshot.write(self._roster, self._gate, self._chain, self._unsent)
+        return snapshot.write(self._partition, self._unsent)
 
     def restore(self, blocks: Iterable[bytes]) -> list[str]:
         """Replace all state with a snapshot's. Returns a note for each step that starts afresh.
@@ -121,7 +134,7 @@ class Pipeline:
         self._reset()
         emitter = self._emitter([*self._topology.outputs, *EVENTS_THAT_CLOSE])
         try:
-            notes = snapshot.read(blocks, self._roster, self._gate, self._chain, emitter)
+            notes = snapshot.read(blocks, self._partition, emitter)
         except BaseException:
             self._reset()
             raise
@@ -132,21 +145,16 @@ class Pipeline:
         """A copy of one series' ring buffers, by step and array. Their layout is not a promise."""
         row = self._roster.rows[series]
         return {
-            link.step.name: {
-                name: link.operator.state.by_row(name)[row].copy()
-                for name in link.operator.layout()
-            }
+            link.step.name: self._partition.memory.copy_of(row, link.operator.state)
             for link in self._chain.links
         }
 
     def _reset(self) -> None:
-        self._roster = Roster(self._source)
-        self._gate = Gate(int(self._source.lateness), duration_seconds(self._source.idle))
-        self._chain = Chain(self._steps, self._roster.traits, self._source)
+        self._partition = partition = Partition(self._source, self._steps)
+        self._roster, self._gate, self._chain = partition.roster, partition.gate, partition.chain
         self._unsent = {}
-
-    def _banks(self) -> list[Bank]:
-        return [self._gate.state, self._gate.held, *self._chain.banks]
+        # A sweep sends the rest of its batch back, so batches are small after one, and then grow.
+        self._batch_samples = _BATCH_SAMPLES
 
     def _emitter(self, outputs: Iterable[str]) -> Emitter:
         return Emitter(
@@ -179,24 +187,17 @@ class Pipeline:
         self, messages: Iterable[tuple[Decoded, Record]], order: int, emitter: Emitter
     ) -> int:
         """`order` numbers the first message within the call. Returns the next number."""
-        queue: deque[Entry] = deque()
-        for found, record in messages:
-            if isinstance(found, RecordError):
-                emitter.dead_letters.bad_record(record, order, found)
-            else:
-                queue.append(Entry(found, record, order))
-            order += 1
+        queue, order = _queued(messages, order, emitter)
         while queue:
-            if isinstance(queue[0].message, End):
-                self._take_ends(queue, emitter)
-            else:
-                self._take_samples(queue, emitter)
+            self._take_some(queue, emitter)
         return order
 
-    def _take_samples(self, queue: deque[Entry], emitter: Emitter) -> None:
+    def _take_some(self, queue: deque[Entry], emitter: Emitter) -> None:
+        if isinstance(queue[0].message, End):
+            self._take_ends(queue, emitter)
+            return
         batch = self._fill(queue, emitter)
-        for bank in self._banks():
-            bank.reserve(len(self._roster.declared))
+        self._partition.reserve(len(self._roster.declared))
         if not batch.size:
             return
         columns = batch.columns()
@@ -204,22 +205,9 @@ class Pipeline:
         if taken := self._admit(columns, reported_at, batch.entries, emitter):
             queue.extendleft(reversed(batch.entries[taken:]))
 
-    def _admit(
-        self, columns: Columns, reported_at: Floats, entries: Entries, emitter: Emitter
-    ) -> int | None:
-        """Take samples through the gate. If a sweep stops that, returns the entries taken."""
-        admission = self._gate.admit(columns, reported_at, self._roster.traits["unit_seconds"])
-        emitter.dead_letters.out_of_order(admission.refusals, columns, entries)
-        self._advance(admission.passed, entries, emitter)
-        if not admission.sweep_due:
-            return None
-        taken = int(columns.entries[len(admission.refusals) - 1]) + 1
-        self._sweep(entries[taken - 1], emitter)
-        return taken
-
     def _fill(self, queue: deque[Entry], emitter: Emitter) -> Batch:
         batch, roster = Batch(), self._roster
-        while queue and batch.size < _BATCH_SAMPLES:
+        while queue and batch.size < self._batch_samples:
             entry, waiting = queue[0], batch.size > 0
             message = entry.message
             try:
@@ -229,9 +217,13 @@ class Pipeline:
                     )
                 elif isinstance(message, Frame):
                     batch.add_many(entry, message, roster.frame_rows(message, waiting))
-                elif isinstance(message, Chunk):
+                elif isinstance(message, Chunk) and len(message.times):
                     row = roster.row(message.series, message.about, waiting)
                     batch.add_many(entry, message, np.full(len(message.times), row))
+                elif isinstance(message, Chunk) and not waiting:
+                    row = roster.row(message.series, message.about, waiting)
+                    self._partition.reserve(row + 1)
+                    self._partition.present.enter(row)
                 else:
                     break
             except Unsettled:
@@ -241,21 +233,88 @@ class Pipeline:
             queue.popleft()
         return batch
 
-    def _advance(self, passed: Columns, entries: Entries, emitter: Emitter) -> None:
+    def _admit(
+        self, columns: Columns, reported_at: Floats, entries: Entries, emitter: Emitter
+    ) -> int | None:
+        """Take samples through the core. If a sweep stops that, returns the entries taken."""
+        present, traits = self._partition.present, self._roster.traits
+        seconds, refusals = np.empty(len(reported_at)), np.zeros(len(reported_at), np.uint8)
+        scales = traits["epoch"], traits["unit_seconds"]
+        to_seconds(columns.rows, columns.times, reported_at, *scales, seconds, refusals)
+        heard, newcomers = present.hear(columns.entries, columns.rows, seconds)
+        self._pass(columns, heard, reported_at, refusals, entries, emitter)
+        if not present.has_idle:
+            self._batch_samples = min(2 * self._batch_samples, _BATCH_SAMPLES)
+            return None
+        self._batch_samples = 1
+        self._roster.remove(present.unheard(columns.rows[heard:]))
+        taken = int(columns.entries[heard - 1]) + 1
+        self._sweep(entries[taken - 1], newcomers, emitter)
+        return taken
+
+    def _pass(
+        self,
+        columns: Columns,
+        count: int,
+        reported_at: Floats,
+        refusals: NDArray[np.uint8],
+        entries: Entries,
+        emitter: Emitter,
+    ) -> None:
+        """Take the first `count` samples through the limit on memory, the gate and the steps."""
+        partition, start = self._partition, 0
+        memory, savepoints = partition.memory, partition.savepoints
+        while start < count:
+            rest = slice(start, count)
+            seen = memory.grant(
+                columns.entries[rest], columns.rows[rest], refusals[rest], partition.row_bytes
+            )
+            part = slice(start, start := start + seen)
+            own, refused = columns.select(part), refusals[part]
+            admission = self._gate.admit(
+                own,
+                reported_at[part],
+                refused,
+                self._roster.traits["unit_seconds"],
+                len(savepoints.states),
+                savepoints.allowance,
+            )
+            emitter.dead_letters.refused(refused, own, entries)
+            self._advance(admission, entries, emitter)
+            if start < count:
+                memory.pack_quiet()
+
+    def _advance(self, admission: Admission, entries: Entries, emitter: Emitter) -> None:
         """Run samples through the steps."""
+        passed, turns = admission
+        if has_turns := bool(np.count_nonzero(turns)):
+            emitter.dead_letters.discarded(passed.select(turns == DISCARD), entries)
+            passed, turns = passed.select(turns != DISCARD), turns[turns != DISCARD]
         if not len(passed.rows):
             return
         shapes = np.full(len(passed.rows), SAMPLE)
         if isinstance(entries, list):
-            shapes = np.array([_SHAPES[type(entry.message)] for entry in entries])[passed.entries]
+            first, last = passed.entries[0], passed.entries[-1]
+            own = [_SHAPES[type(entry.message)] for entry in entries[first : last + 1]]
+            shapes = np.array(own)[passed.entries - first]
         if self._gate.width:  # what a frame lets out of the gate may stem from several exposures
-            exposure = np.where(shapes == FRAME, passed.times, 0.0)
-            passed = passed.select(np.lexsort((exposure, passed.entries)))
+            order = np.lexsort((np.where(shapes == FRAME, passed.times, 0.0), passed.entries))
+            passed, turns = passed.select(order), turns[order]
         opens = np.ones(len(shapes), np.bool_)
         opens[1:] = (passed.entries[1:] != passed.entries[:-1]) | (
             (shapes[1:] != CHUNK) & (passed.times[1:] != passed.times[:-1])
         )
-        made = self._chain.update(passed, np.where(shapes == FRAME, np.cumsum(opens), -1))
+        frames = np.where(shapes == FRAME, np.cumsum(opens), -1)
+        in_slots = Columns(
+            passed.entries, self._partition.memory.slots["slot"][passed.rows], *passed[2:]
+        )
+        if has_turns:
+            made, restarts = self._partition.savepoints.update(in_slots, frames, turns)
+            for restart in restarts:
+                emitter.outputs.restarts[restart.reason] += 1
+                emitter.dead_letters.restarted(restart, passed, entries)
+        else:
+            made = self._chain.update(in_slots, frames)
         spans = None
         if "components" in emitter.outputs.records and (shapes != SAMPLE).any():
             spans = _spans(opens, shapes, passed.entries, entries)
@@ -272,23 +331,62 @@ class Pipeline:
                 ending.setdefault(row, entry)
         self._end(ending, emitter)
 
-    def _sweep(self, entry: Entry, emitter: Emitter) -> None:
-        rows = self._gate.sweep(np.fromiter(self._roster.rows.values(), np.int64))
-        by_name = sorted(rows.tolist(), key=self._roster.names.__getitem__)
-        self._end({row: entry._replace(message=End("")) for row in by_name}, emitter)
+    def _sweep(self, entry: Entry, newcomers: int, emitter: Emitter) -> None:
+        most = min(_FEWEST_ENDS + newcomers, _MOST_ENDS)
+        rows = self._partition.present.next_idle(most, self._roster.names)
+        emitter.outputs.evictions["idle"] += len(rows)
+        self._end(dict.fromkeys(rows, entry._replace(message=End(""))), emitter)
 
     def _end(self, ending: dict[int, Entry], emitter: Emitter) -> None:
-        rows = np.array(list(ending), np.int64)
-        begun = rows[self._gate.state["series"]["begun"][rows] > 0]
-        # Held samples must go out just before their own series' last records, not before all.
-        for group in begun[:, None] if self._gate.width else [begun] if len(begun) else []:
-            self._advance(self._gate.release(int(group[0])), [ending[group[0]]], emitter)
-            made = self._chain.flush(group)
-            emitter.produced(made, group, [])
-            emitter.dead_letters.failed_ends(made, group, ending)
-            for bank in self._banks():
-                bank.clear(group)
-        self._roster.remove(rows)
+        memory = self._partition.memory
+        for rows in memory.groups(np.array(list(ending), np.int64)):
+            begun = memory.with_state(rows)
+            memory.unpack(begun[memory.are_packed(begun)])
+            # Held samples must go out just before their own series' last records, not before all.
+            for group in begun[:, None] if self._gate.width else [begun] if len(begun) else []:
+                self._advance(self._gate.release(int(group[0])), [ending[group[0]]], emitter)
+                slots = memory.slots["slot"][group]
+                made = self._chain.flush(slots)
+                emitter.produced(made, group, [])
+                emitter.dead_letters.failed_ends(made, group, ending)
+                for bank in self._chain.banks:
+                    bank.clear(slots)
+            self._partition.forget(rows)
+
+
+def _queued(
+    messages: Iterable[tuple[Decoded, Record]], order: int, emitter: Emitter
+) -> tuple[deque[Entry], int]:
+    queue: deque[Entry] = deque()
+    for found, record in messages:
+        if isinstance(found, RecordError):
+            emitter.dead_letters.bad_record(record, order, found)
+        else:
+            queue.append(Entry(found, record, order))
+        order += 1
+    return queue, order
+
+
+def process_some(pipeline: Pipeline, records: list[Record], *, emit: bool) -> tuple[Outputs, int]:
+    """`Pipeline.process` that stops early in a sweep, so that a worker can commit and answer.
+
+    Also returns how many of the records it has taken.
+    """
+    emitter = pipeline._next_emitter(pipeline._topology.outputs if emit else ())
+    if pipeline._partition.present.has_idle:
+        records = records[:_SWEEPING_RECORDS]
+    taken = pipeline._take_singles(records, 0, emitter)
+    rest = ((found, r) for r in records[taken:] for found in decode_record(pipeline._decode, r))
+    queue, _ = _queued(rest, taken, emitter)
+    entries = list(queue)
+    while queue:
+        if emitter.outputs.evictions.total() >= _SWEEPING_RECORDS * _FEWEST_ENDS:
+            done = len(entries) - len(queue)
+            if not done or entries[done - 1].record is not queue[0].record:
+                emitter.dead_letters.forget_from(queue[0].order)
+                return emitter.finish(), records.index(queue[0].record)
+        pipeline._take_some(queue, emitter)
+    return emitter.finish(), len(records)
 
 
 def process_messages(

@@ -16,7 +16,7 @@ from ...schemas import limits
 from ...schemas.errors import RecordError
 from ...schemas.messages import Frame, Names, SeriesInfo
 from ...schemas.source import Source
-from ...schemas.times import seconds_per_unit
+from ...schemas.times import rough_unix_epoch, seconds_per_unit
 
 _SILENT = SeriesInfo()
 _FILTERS = frozenset("ugrizyUBVRIJHKoc")  # of Sloan, Rubin, Johnson, 2MASS and ATLAS
@@ -40,6 +40,7 @@ class Roster:
                 "object": (np.int64, ()),
                 "flags": (np.uint8, ()),
                 "unit_seconds": (np.float64, ()),
+                "epoch": (np.float64, ()),  # its time at the start of 1970, or NaN
                 "settled": (np.int32, ()),  # `_code` of what has been declared
             }
         )
@@ -177,6 +178,8 @@ class Roster:
         self.traits["flags"][row] = MAGNITUDE if magnitudes else 0
         self.traits["object"][row] = _object(self.names[row], self.time_system(row), magnitudes)
         self.traits["unit_seconds"][row] = seconds_per_unit(self.time_system(row)) or 1.0
+        epoch = rough_unix_epoch(self.time_system(row))
+        self.traits["epoch"][row] = np.nan if epoch is None else epoch
         self.traits["settled"][row] = self._code(about, has_meta=bool(about.meta))
 
     def _code(self, about: SeriesInfo, has_meta: bool) -> int:

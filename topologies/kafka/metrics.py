@@ -15,6 +15,8 @@ _DECLARED: dict[str, tuple[Any, str, tuple[str, ...]]] = {
     "samples": (Counter, "Samples whose outputs are committed.", ()),
     "alerts": (Counter, "Initial alerts.", ("kind",)),
     "dead_letters": (Counter, "Records and samples that were refused.", ("reason",)),
+    "evictions": (Counter, "Series that were ended without an end marker.", ("reason",)),
+    "restarts": (Counter, "Times that a series left its timeline.", ("reason",)),
     "changelog_bytes": (Counter, "Bytes written to the changelog.", ()),
     "lag_records": (Gauge, "Offsets in the source whose outputs are not committed.", _PLACE),
     "series": (Gauge, "Series that have state.", _PLACE),
@@ -52,6 +54,10 @@ class Metrics:
                 self._of("alerts", kind).inc(count)
             for reason, count in outputs.dead_letter_reasons.items():
                 self.dead_letters(reason).inc(count)
+            for reason, count in outputs.evictions.items():
+                self._of("evictions", reason).inc(count)
+            for reason, count in outputs.restarts.items():
+                self._of("restarts", reason).inc(count)
 
     def survey(self, place: tuple[str, int], lag: int, pipeline: Pipeline) -> None:
         self._of("lag_records", *place).set(max(lag, 0))

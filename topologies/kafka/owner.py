@@ -15,7 +15,7 @@ from aiokafka import TopicPartition
 from ...schemas.messages import Record
 from ...schemas.times import duration_seconds
 from ..core.emitter import Outputs
-from ..core.pipeline import Pipeline, computation_digest
+from ..core.pipeline import Pipeline, computation_digest, process_some
 from ..state.blocks import no_larger_than
 from .batches import Batches, Written, record_room
 from .changelog import BLOCK_KEY_BYTES, PROGRESS_KEY
@@ -23,6 +23,7 @@ from .checkpoint import Checkpoint
 from .checkpoint_schedule import Schedule
 from .context import Context, log
 from .lean_records import fetch_plain_records
+from .losses import LossLog
 from .reading import require_ids
 from .takeover import take_over
 from .topics import changelog_topic, keyed_topic
@@ -42,6 +43,8 @@ class Owner:
         self.place = TopicPartition(keyed_topic(topology, source), partition)
         self._changelog = TopicPartition(changelog_topic(topology, source), partition)
         self._pipeline = Pipeline(topology, source)
+        self._fetched: list[Record] = []  # and not yet taken, as a sweep takes few at a time
+        self._losses = LossLog(f"{self.place.topic}[{partition}]")
         self._pending: list[Outputs] = []  # only their counts; their records are in the outbox
         self._outbox: dict[TopicPartition, Batches] = {}
         self._checkpoint: Checkpoint | None = None
@@ -96,6 +99,7 @@ class Owner:
             else:
                 await self._take(consumer)
             await self._await_commit(only_if_done=self._pending_bytes < _BACKLOG_BYTES)
+            self._losses.write()
             if self._committing is not None:
                 continue
             now = time.monotonic()
@@ -109,20 +113,24 @@ class Owner:
                 self._committing, commit_due = asyncio.create_task(self._commit()), now + interval
 
     async def _take(self, consumer: Any) -> None:
-        fetched = await consumer.getmany(timeout_ms=25, max_records=_MOST_RECORDS)
+        if not self._fetched:
+            fetched = await consumer.getmany(timeout_ms=25, max_records=_MOST_RECORDS)
+            self._fetched = fetched.get(self.place, [])
         position = await consumer.position(self.place)
-        if records := fetched.get(self.place):
+        if records := self._fetched:
             self._check_keys(records[-1])
-            outputs = await self._context.compute(self._process, records, self._progress.emitted_to)
-            self._hold(outputs)
-            self._schedule.samples += outputs.samples
-            self._changed = True
-        self._position = position
+            emitted_to = self._progress.emitted_to
+            outputs, taken = await self._context.compute(self._process, records, emitted_to)
+            if records[0].offset >= emitted_to:
+                self._hold(outputs)
+                self._schedule.samples += outputs.samples
+            self._fetched, self._changed = records[taken:], True
+        self._position = self._fetched[0].offset if self._fetched else position
 
-    def _process(self, records: list[Record], emitted_to: int) -> Outputs:
-        if seen := bisect_left(records, emitted_to, key=lambda record: record.offset):
-            self._pipeline.process(records[:seen], emit=False)
-        return self._pipeline.process(records[seen:])
+    def _process(self, records: list[Record], emitted_to: int) -> tuple[Outputs, int]:
+        """Those whose outputs are committed already are taken apart from the rest, in silence."""
+        seen = bisect_left(records, emitted_to, key=lambda record: record.offset)
+        return process_some(self._pipeline, records[:seen] or records, emit=not seen)
 
     async def _commit(self) -> None:
         # Nothing is awaited while outputs, progress and blocks are cut, so they belong together.
@@ -151,6 +159,7 @@ class Owner:
         self._progress, self._changelog_reached = progress, reached[self._changelog]
         self.committed = progress.emitted_to
         self._context.metrics.committed(pending, logged)
+        self._losses.add(pending)
         if checkpoint is not None and completed:
             self._end_checkpoint(checkpoint)
 
@@ -223,6 +232,7 @@ class Owner:
         return self._pipeline.state_bytes > _COPY_BYTES / 16
 
     def _release(self) -> None:
+        self._losses.write(at_once=True)
         if self._committing is not None and not self._committing.cancel():
             self._committing.exception()  # it has been dealt with
         if self._context.pipelines.get(self.place) is self._pipeline:

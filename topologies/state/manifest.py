@@ -10,10 +10,8 @@ from numpy.lib.format import descr_to_dtype
 from ...operators.contract import format1
 from ...operators.contract.layout import RowLayout
 from ...operators.contract.migration import Description
-from ..core.chain import Chain, Link
-from ..core.gate import Gate
-
-_CORE_BANKS = ("partition", "gate", "held", "clock")
+from ..core.chain import Link
+from ..core.partition import Partition
 
 
 @dataclass(frozen=True)
@@ -44,23 +42,22 @@ class StoredStep:
 @dataclass(frozen=True)
 class Manifest:
     series: int
-    banks: dict[str, RowLayout]  # of the gate and the clock
+    banks: dict[str, RowLayout]  # of the core and the clock
     steps: list[StoredStep]
     unsent: dict[str, list[list[str]]]  # key and value of records that an upgrade has yet to send
 
     @classmethod
-    def of(
-        cls, series: int, gate: Gate, chain: Chain, unsent: dict[str, list[list[str]]]
-    ) -> "Manifest":
-        banks = gate.shared, gate.state, gate.held, chain.clock.state
-        layouts = {name: bank.layout for name, bank in zip(_CORE_BANKS, banks, strict=True)}
-        return cls(series, layouts, [StoredStep.of(link) for link in chain.links], unsent)
+    def of(cls, partition: Partition, unsent: dict[str, list[list[str]]]) -> "Manifest":
+        banks = partition.shared | partition.banks | {"clock": partition.chain.clock.state}
+        layouts = {name: bank.layout for name, bank in banks.items()}
+        steps = [StoredStep.of(link) for link in partition.chain.links]
+        return cls(len(partition.roster.rows), layouts, steps, unsent)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any], format_version: int) -> "Manifest":
         if format_version == 1:
             return _of_format_1(fields)
-        banks = {name: RowLayout.from_json(fields["banks"][name]) for name in _CORE_BANKS}
+        banks = {name: RowLayout.from_json(layout) for name, layout in fields["banks"].items()}
         steps = [StoredStep.from_json(step) for step in fields["steps"]]
         return cls(fields["series"], banks, steps, fields["unsent"])
 
@@ -69,6 +66,12 @@ class Manifest:
             "banks": {name: layout.to_json() for name, layout in self.banks.items()},
             "steps": [step.to_json() for step in self.steps],
         }
+
+    @property
+    def slot_layouts(self) -> list[RowLayout]:
+        """As in `Chain.banks`."""
+        of_steps = ((step.description.state, *step.core_banks) for step in self.steps)
+        return [self.banks["clock"], *(layout for own in of_steps for layout in own)]
 
     @property
     def held_samples(self) -> int:

@@ -1,7 +1,7 @@
 """What a handover needs of a pipeline, beyond its public methods."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,6 @@ from ..core.chain import Link, StepResult
 from ..core.emitter import EVENTS_THAT_CLOSE, Emitter, Outputs
 from ..core.pipeline import Pipeline
 
-_GROUP_SERIES = 1024  # whose state is copied at once
 _SHARED_ROW = np.zeros(1, np.int64)
 
 
@@ -29,31 +28,34 @@ class Recomputation:
         """Infinite for a series that has ended."""
         if (row := self._pipeline._roster.rows.get(series)) is None:
             return math.inf
-        return float(self._pipeline._gate.state["series"]["newest"][row])
+        return self._pipeline._gate.newest(row)
 
     def restart_after(self, ends: Mapping[tuple[str, str], float]) -> Outputs:
         """Close what each (step, series) has open, and have it skip the samples up to its end."""
         emitter, known = self._emitter(), self._pipeline._roster.rows
-        for link in self._pipeline._chain.links:
+        chain, memory = self._pipeline._chain, self._pipeline._partition.memory
+        for link in chain.links:
             if own := {name: end for (step, name), end in ends.items() if step == link.step.name}:
-                link.skip_until = partial(self._ends_of_rows, own)
+                link.skip_until = partial(self._ends_of_slots, own)
                 rows = np.array([known[name] for name in own if name in known], np.int64)
-                emitter.produced(
-                    self._pipeline._chain.pass_on([_flushed(link, rows)], rows), rows, []
-                )
-                link.operator.state.clear(rows)
+                for group in memory.groups(memory.with_state(rows)):
+                    with memory.lent(group) as slots:
+                        emitter.produced(chain.pass_on([_flushed(link, slots)], slots), group, [])
+                        link.operator.state.clear(slots)
         return emitter.finish()
 
     def if_all_ended(self) -> Outputs:
         """The records that would come out if every series ended now. The state stays as it is."""
-        emitter = self._emitter()
+        emitter, memory = self._emitter(), self._pipeline._partition.memory
+        rows = memory.with_state(np.fromiter(self._pipeline._roster.rows.values(), np.int64))
         for link in self._pipeline._chain.links:
             state, shared = link.operator.state, link.operator.shared
             shared_before = shared.dump(_SHARED_ROW)
-            for rows in self._groups() if link.has_open_records else ():
-                before = state.dump(rows)
-                emitter.produced([_flushed(link, rows)], rows, [])
-                state.load(rows, before)
+            for group in memory.groups(rows) if link.has_open_records else ():
+                with memory.lent(group) as slots:
+                    before = state.dump(slots)
+                    emitter.produced([_flushed(link, slots)], group, [])
+                    state.load(slots, before)
             shared.load(_SHARED_ROW, shared_before)
         return emitter.finish()
 
@@ -64,12 +66,9 @@ class Recomputation:
     def _emitter(self) -> Emitter:
         return self._pipeline._emitter(EVENTS_THAT_CLOSE)
 
-    def _ends_of_rows(self, ends: Mapping[str, float], rows: Ints) -> Floats:
-        return np.array([ends.get(name, -math.inf) for name in self._pipeline._roster.names[rows]])
-
-    def _groups(self) -> Iterator[Ints]:
-        rows = np.fromiter(self._pipeline._roster.rows.values(), np.int64)
-        return (rows[start : start + _GROUP_SERIES] for start in range(0, len(rows), _GROUP_SERIES))
+    def _ends_of_slots(self, ends: Mapping[str, float], slots: Ints) -> Floats:
+        names = self._pipeline._roster.names[self._pipeline._chain.rows[slots]]
+        return np.array([ends.get(name, -math.inf) for name in names])
 
 
 def _flushed(link: Link, rows: Ints) -> StepResult:

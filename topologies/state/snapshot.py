@@ -1,12 +1,14 @@
 """The stored form of a partition's state.
 
-A JSON manifest comes first, then the shared row of the gate and of each step, then groups of
-series. A group is a JSON list of its series, followed by their rows of the gate, the clock and each
-step. Each JSON part is preceded by its length.
+A JSON manifest comes first, then the shared rows of the core and of each step, then groups of
+series. A group is a JSON list of its series, followed by their rows of the core, the rows of the
+clock and each step for those that have a slot, and last the packed states and the savepoints. Each
+JSON part and each savepoint is preceded by its length.
 """
 
 import struct
 from collections.abc import Iterable, Iterator
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,16 @@ import orjson
 
 from ...operators.contract.migration import Sampling, load_core_rows
 from ...operators.numerics.arrays import Ints
+from ...schemas.errors import NewerStateError
 from ...schemas.messages import SeriesInfo
-from ..core.chain import Chain
 from ..core.components import Keyed
 from ..core.emitter import Emitter
-from ..core.gate import Gate
-from ..core.roster import Roster
+from ..core.memory import as_dumped
+from ..core.partition import Partition
 from .blocks import BlockReader, cut
+from .earlier_gate import adopt_series
 from .manifest import Manifest
-from .upgrade import Upgrade
+from .upgrade import Read, Upgrade
 
 _LENGTH = struct.Struct("<I")
 _GROUP_BYTES = 4 * 2**20
@@ -30,70 +33,140 @@ _ANY_BYTES = "latin-1"  # holds an Arrow record in JSON text
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
-def write(
-    roster: Roster, gate: Gate, chain: Chain, unsent: dict[str, list[Keyed]]
-) -> Iterator[bytes]:
+def write(partition: Partition, unsent: dict[str, list[Keyed]]) -> Iterator[bytes]:
     texts = {
         output: [[(key or b"").decode(), value.decode(_ANY_BYTES)] for key, value in records]
         for output, records in unsent.items()
     }
-    return cut(_pieces(Manifest.of(len(roster.rows), gate, chain, texts), roster, gate, chain))
+    return cut(_pieces(Manifest.of(partition, texts), partition))
 
 
-def _pieces(manifest: Manifest, roster: Roster, gate: Gate, chain: Chain) -> Iterator[bytes]:
+def _pieces(manifest: Manifest, partition: Partition) -> Iterator[bytes]:
+    roster, chain, memory = partition.roster, partition.chain, partition.memory
     yield _framed(manifest.to_json())
-    yield gate.shared.dump(_ONLY_ROW)
-    for link in chain.links:
-        yield link.operator.shared.dump(_ONLY_ROW)
-    banks = [gate.state, gate.held, *chain.banks]
-    group_size = max(_GROUP_BYTES // sum(bank.row_bytes for bank in banks), 1)
+    for bank in (*partition.shared.values(), *(link.operator.shared for link in chain.links)):
+        yield bank.dump(_ONLY_ROW)
+    group_size = max(_GROUP_BYTES // (partition.row_bytes + memory.slot_bytes), 1)
     series = list(roster.rows.items())
     for start in range(0, len(series), group_size):
         group = series[start : start + group_size]
         yield _framed([[name, *roster.declared[row]] for name, row in group])
         rows = np.array([row for _, row in group])
-        for bank in banks:
+        for bank in partition.banks.values():
             yield bank.dump(rows)
+        in_slots, packed, saved = _kinds(partition, rows)
+        for bank in chain.banks:
+            yield bank.dump(memory.slots["slot"][in_slots])
+        yield b"".join([memory.packed[row] for row in packed.tolist()])
+        for state in map(partition.savepoints.states.__getitem__, saved.tolist()):
+            yield _LENGTH.pack(len(state)) + state
 
 
-def read(
-    blocks: Iterable[bytes], roster: Roster, gate: Gate, chain: Chain, emitter: Emitter
-) -> list[str]:
-    """Fill empty parts from a snapshot. Returns a note for each step that does not carry over.
+def _kinds(partition: Partition, rows: Ints) -> tuple[Ints, Ints, Ints]:
+    """Those that have a slot, those that are packed, and those that have a savepoint."""
+    begun = partition.memory.with_state(rows)
+    packed, saved = partition.memory.are_packed(begun), partition.gate.state["series"]["saved_for"]
+    return begun[~packed], begun[packed], begun[saved[begun] > 0]
+
+
+def read(blocks: Iterable[bytes], partition: Partition, emitter: Emitter) -> list[str]:
+    """Fill an empty partition from a snapshot. Returns a note for all that does not carry over.
 
     The bins and alerts that cannot stay open go to `emitter`.
     """
-    reader = BlockReader(blocks)
-    manifest = Manifest.from_json(_unframed(reader), reader.format_version)
-    for output, records in emitter.outputs.records.items():
-        records += [
-            (key.encode(), text.encode(_ANY_BYTES)) for key, text in manifest.unsent.get(output, ())
-        ]
-    gate.resize(manifest.held_samples)
-    partition = manifest.banks["partition"]
-    load_core_rows(gate.shared, partition, _ONLY_ROW, reader.read(partition.row_bytes))
-    upgrade = Upgrade(manifest.steps, chain, reader)
-    for bank in (gate.state, gate.held, *chain.banks):
-        bank.reserve(manifest.series)
-    while len(roster.rows) < manifest.series:
-        rows = np.array([roster.add(name, SeriesInfo(*info)) for name, *info in _unframed(reader)])
-        _read_core_rows(reader, manifest, rows, gate, chain)
-        traits = [roster.traits[name][rows] for name in ("flags", "hash", "unit_seconds")]
-        emitter.produced(upgrade.read_rows(rows, Sampling.of(chain.clock, rows, *traits)), rows, [])
-    return upgrade.notes
+    return _Restore(BlockReader(blocks), partition, emitter).run()
 
 
-def _read_core_rows(
-    reader: BlockReader, manifest: Manifest, rows: Ints, gate: Gate, chain: Chain
-) -> None:
-    data = {
-        name: reader.read(len(rows) * manifest.banks[name].row_bytes)
-        for name in ("gate", "held", "clock")
-    }
-    load_core_rows(gate.state, manifest.banks["gate"], rows, data["gate"])
-    held = manifest.banks["held"].unpack(data["held"], len(rows))["held"]
-    gate.held["held"][rows, : manifest.held_samples] = held
-    load_core_rows(chain.clock.state, manifest.banks["clock"], rows, data["clock"])
+class _Restore:
+    def __init__(self, reader: BlockReader, partition: Partition, emitter: Emitter) -> None:
+        self._reader, self._partition, self._emitter = reader, partition, emitter
+        self._manifest = manifest = Manifest.from_json(_unframed(reader), reader.format_version)
+        self._has_vote = "present" in manifest.banks
+        if unknown := manifest.banks.keys() - {*partition.shared, *partition.banks, "clock"}:
+            raise NewerStateError(f"the stored state has the unknown part {min(unknown)}")
+        for output, records in emitter.outputs.records.items():
+            unsent = manifest.unsent.get(output, ())
+            records += [(key.encode(), text.encode(_ANY_BYTES)) for key, text in unsent]
+        partition.gate.resize(manifest.held_samples)
+        if self._has_vote:
+            for name, bank in partition.shared.items():
+                load_core_rows(bank, manifest.banks[name], _ONLY_ROW, self._stored(name, 1))
+        else:
+            self._stored("partition", 1)
+        self._upgrade = Upgrade(manifest.steps, partition.chain, reader.read)
+        is_same_clock = manifest.banks["clock"] == partition.chain.clock.state.layout
+        self._fits = is_same_clock and self._upgrade.changes_nothing
+        self._savepoints_lost = 0
+
+    def run(self) -> list[str]:
+        partition, roster = self._partition, self._partition.roster
+        partition.reserve(self._manifest.series)
+        while len(roster.rows) < self._manifest.series:
+            listed = _unframed(self._reader)
+            rows = np.array([roster.add(name, SeriesInfo(*info)) for name, *info in listed])
+            (self._read_group if self._has_vote else self._read_earlier_group)(rows)
+        partition.present.recount(adopted=not self._has_vote)
+        if self._savepoints_lost:
+            self._upgrade.notes.append(
+                f"the steps have changed, so {self._savepoints_lost} series cannot go back to "
+                "before the latest jump in their times"
+            )
+        return self._upgrade.notes
+
+    def _read_group(self, rows: Ints) -> None:
+        partition, memory, read = self._partition, self._partition.memory, self._reader.read
+        for name, bank in partition.banks.items():
+            if name == "held":
+                self._read_held(rows)
+            else:
+                load_core_rows(
+                    bank, self._manifest.banks[name], rows, self._stored(name, len(rows))
+                )
+        in_slots, packed, saved = _kinds(partition, rows)
+        self._read_slots(in_slots, read)
+        sizes = memory.state["series"]["packed_bytes"][packed].tolist()
+        states = [bytes(read(size)) for size in sizes]
+        if self._fits:
+            memory.keep_packed(packed, states)
+        else:
+            dumped = BytesIO(as_dumped(states, self._manifest.slot_layouts))
+            self._read_slots(packed, lambda size: memoryview(dumped.read(size)))
+            memory.pack(packed)
+        for row in saved.tolist():
+            state = bytes(read(*_LENGTH.unpack(read(_LENGTH.size))))
+            if self._fits:
+                partition.savepoints.keep(row, state)
+            else:
+                partition.gate.state["series"]["saved_for"][row] = 0
+                self._savepoints_lost += 1
+
+    def _read_earlier_group(self, rows: Ints) -> None:
+        gate = self._manifest.banks["gate"].unpack(self._stored("gate", len(rows)), len(rows))
+        self._read_held(rows)
+        self._read_slots(rows, self._reader.read)
+        slots = self._partition.memory.slots["slot"][rows]
+        adopt_series(
+            self._partition, rows, gate["series"], self._partition.chain.clock.state["clock"][slots]
+        )
+
+    def _read_held(self, rows: Ints) -> None:
+        held = self._manifest.banks["held"].unpack(self._stored("held", len(rows)), len(rows))
+        self._partition.gate.held["held"][rows, : self._manifest.held_samples] = held["held"]
+
+    def _read_slots(self, rows: Ints, read: Read) -> None:
+        if not len(rows):
+            return
+        clock, layout = self._partition.chain.clock, self._manifest.banks["clock"]
+        slots = self._partition.memory.unpack(rows)
+        load_core_rows(clock.state, layout, slots, read(len(rows) * layout.row_bytes))
+        traits = self._partition.roster.traits
+        sampling = Sampling.of(
+            clock, slots, *(traits[name][rows] for name in ("flags", "hash", "unit_seconds"))
+        )
+        self._emitter.produced(self._upgrade.read_rows(slots, sampling, read), rows, [])
+
+    def _stored(self, name: str, rows: int) -> memoryview:
+        return self._reader.read(rows * self._manifest.banks[name].row_bytes)
 
 
 def _framed(content: Any) -> bytes:

@@ -5,7 +5,7 @@ or removed it, and it is retired: it publishes its open bins and closes its open
 operator that `replaces` the retired one then migrates its state.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -19,18 +19,19 @@ from ...operators.numerics.arrays import Ints
 from ...schemas.errors import NewerStateError, StateError
 from ..core.chain import Chain, Link, StepResult
 from ..spec.plan import EVERY_SOURCE, Step
-from .blocks import BlockReader
 from .manifest import StoredStep
+
+Read = Callable[[int], memoryview]
+"""Gives so many of the next stored bytes."""
 
 
 class Upgrade:
     """Reads the steps' part of a snapshot: at once their shared rows, then group after group."""
 
-    def __init__(self, stored_steps: list[StoredStep], chain: Chain, reader: BlockReader) -> None:
-        self._stored, self._chain, self._reader = stored_steps, chain, reader
+    def __init__(self, stored_steps: list[StoredStep], chain: Chain, read: Read) -> None:
+        self._stored, self._chain = stored_steps, chain
         self._shared = {
-            step.name: bytes(reader.read(step.description.shared.row_bytes))
-            for step in stored_steps
+            step.name: bytes(read(step.description.shared.row_bytes)) for step in stored_steps
         }
         self._kept: dict[str, Link] = {}
         self._retiring: dict[str, Link] = {}
@@ -46,12 +47,16 @@ class Upgrade:
             self.notes.append(f"step {stored.name} is gone, and its state is dropped")
             self._prepare_retirement(stored, None)
 
-    def read_rows(self, rows: Ints, sampling: Sampling) -> list[StepResult]:
+    @property
+    def changes_nothing(self) -> bool:
+        return self._stored == [StoredStep.of(link) for link in self._chain.links]
+
+    def read_rows(self, rows: Ints, sampling: Sampling, read: Read) -> list[StepResult]:
         """Load one group of series. Returns the bins and alerts that had to be closed."""
         closed = []
         for stored in self._stored:
             layouts = stored.description.state, *stored.core_banks
-            data = [self._reader.read(len(rows) * layout.row_bytes) for layout in layouts]
+            data = [read(len(rows) * layout.row_bytes) for layout in layouts]
             results = []
             if stored.name in self._retiring:
                 results += self._retire(stored, rows, data, sampling)

@@ -1,0 +1,60 @@
+"""All the state of one partition. A series has a row in the core, and a slot in the steps."""
+
+from ...operators.contract.bank import Bank
+from ...operators.numerics.arrays import Ints
+from ...schemas.settings import size_bytes
+from ...schemas.source import Source
+from ...schemas.times import duration_seconds
+from ..spec.plan import Step
+from .chain import Chain
+from .gate import Gate
+from .memory import Memory
+from .present import Present
+from .roster import Roster
+from .savepoints import Savepoints
+
+
+class Partition:
+    def __init__(self, source: Source, steps: list[Step]) -> None:
+        self.roster = Roster(source)
+        self.present = Present(duration_seconds(source.idle))
+        self.gate = Gate(int(source.lateness))
+        self.chain = Chain(steps, self.roster.traits, source)
+        self.memory = Memory(self.chain, self.roster.traits, size_bytes(source.max_memory))
+        self.savepoints = Savepoints(self.chain, self.memory)
+
+    @property
+    def banks(self) -> dict[str, Bank]:
+        """Those with a row for every series, by the names under which they are stored."""
+        return {
+            "gate": self.gate.state,
+            "held": self.gate.held,
+            "present": self.present.state,
+            "memory": self.memory.state,
+        }
+
+    @property
+    def shared(self) -> dict[str, Bank]:
+        return {"partition": self.present.shared, "packing": self.memory.shared}
+
+    @property
+    def row_bytes(self) -> int:
+        return sum(bank.row_bytes for bank in self.banks.values())
+
+    @property
+    def state_bytes(self) -> int:
+        in_core = len(self.roster.rows) * self.row_bytes
+        return in_core + self.memory.steps_bytes + self.savepoints.size
+
+    def reserve(self, rows: int) -> None:
+        if rows > self.memory.slots.capacity:
+            for bank in (*self.banks.values(), self.memory.slots):
+                bank.reserve(rows)
+
+    def forget(self, rows: Ints) -> None:
+        """Free series that have ended. They must not be packed."""
+        for part in (self.present, self.memory, self.savepoints):
+            part.forget(rows)
+        self.gate.state.clear(rows)
+        self.gate.held.clear(rows)
+        self.roster.remove(rows)
