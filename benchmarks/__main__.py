@@ -11,7 +11,7 @@ from importlib import import_module
 from tests.shared_data import CHECKOUT
 
 METHODS = ("ebin", "onlinesle", "astd", "saxjs", "robustperiod", "flares", "incidents")
-TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "library")
+TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
 SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
 LONG = ["ablation", "large_file", "soak", "watch", "faults", "drift"]

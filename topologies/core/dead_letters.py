@@ -60,7 +60,7 @@ class DeadLetters:
             self._samples(own, entries[number], reason, problem)
 
     def discarded(self, columns: Columns, entries: Entries) -> None:
-        problem = "it was held for source.lateness when the series' clock went back"
+        problem = "it lies far ahead of the samples that have come after it"
         for at in range(len(columns.rows)):
             self._sample(columns, at, entries, "wrong_time", problem, "source")
 

@@ -10,9 +10,10 @@ from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
 from .batch import LATE, REPEATED, Columns
-from .timeline import DISCARD, STRAYS, TIMELINE, Allowance, go_back, go_on
+from .timeline import DISCARD, JUMP, STRAYS, TIMELINE, Allowance, go_back, go_on
 
-_SERIES = np.dtype([*TIMELINE.descr, *STRAYS, ("held", "i8")])
+# `overtaken` counts the samples in a row that were earlier than one that is held.
+_SERIES = np.dtype([*TIMELINE.descr, *STRAYS, ("held", "i4"), ("overtaken", "i4")])
 
 
 class Admission(NamedTuple):
@@ -143,6 +144,15 @@ def _admit(
             else:
                 out_turns[count] = back if slot == place else DISCARD
             count += 1
+        series.overtaken = series.overtaken + 1 if place < series.held else 0
         series.held += 1 - leaving
+        # A wrong stamp would stay at the tail of the queue, and take its place from late samples.
+        if series.overtaken > lateness + JUMP and series.held:
+            tail = held[row, series.held - 1]
+            if tail[0] - time > (lateness + JUMP) * series.spacing:
+                out_entries[count], out_rows[count], out_turns[count] = entries[i], row, DISCARD
+                out_times[count], out_values[count], out_errors[count] = tail[0], tail[1], tail[2]
+                count += 1
+                series.held -= 1
         saved += series.saved_for > 0
     return count

@@ -24,6 +24,7 @@ from .chain import Chain
 GROUP_BYTES = 4 * 2**20  # of state that is copied at once, and that is added between two packings
 _YOUNG = 1024  # samples, by which most rings are full and so would hardly shrink
 _QUIET = 4  # times its longest pause so far, which leaves room for series that change places
+_FRAME_GROUPS = 64  # that frames may add between two packings; their series mostly stay
 _PACKING_INTERVAL = 2**20  # samples, if no series is added; some 0.5 s of work
 _MOST_PACKED = 4096  # series at once beyond those just added; some 0.1 s of work
 _NEWCOMERS_SHARE = 7 / 8  # of the limit; the rest is for packed series that come back
@@ -36,7 +37,14 @@ _SERIES = np.dtype(
         ("packed_bytes", "i4"),  # or 0 if it has a slot
     ]
 )
-_PARTITION = np.dtype([("samples", "i8"), ("packed_at", "i8"), ("asked", "i8")])
+_PARTITION = np.dtype(
+    [
+        ("samples", "i8"),
+        ("packed_at", "i8"),  # the count of samples at the last packing
+        ("asked", "i8"),  # series that have asked for a slot since
+        ("patient", "i8"),  # those of them that were new, in a frame, and got one
+    ]
+)
 
 
 class Memory:
@@ -92,7 +100,11 @@ class Memory:
         rows = rows[self._chain.stands_alone(self._traits["object"][rows])]
         longest_first = np.argsort(self.state["series"]["heard_at"][rows])
         self.pack(rows[longest_first[: _MOST_PACKED + partition["asked"]]])
-        partition["packed_at"], partition["asked"] = partition["samples"], 0
+        partition["packed_at"], partition["asked"], partition["patient"] = (
+            partition["samples"],
+            0,
+            0,
+        )
 
     def pack(self, rows: Ints) -> None:
         for group in self.groups(rows):
@@ -203,7 +215,7 @@ def _grant(
     used: int,
     slot_bytes: int,
     core_bytes: int,
-    most_asked: int,
+    group_size: int,
     entries: Ints,
     rows: Ints,
     refusals: NDArray[np.uint8],
@@ -212,10 +224,7 @@ def _grant(
     partition, count = partitions[0], 0
     for i in range(len(rows)):
         opens = i == 0 or entries[i] != entries[i - 1]
-        if opens and (
-            partition.asked >= most_asked
-            or partition.samples - partition.packed_at >= _PACKING_INTERVAL
-        ):
+        if opens and _is_packing_due(partition, group_size):
             return i, count
         series = bank[rows[i]]
         partition.samples += 1
@@ -236,9 +245,19 @@ def _grant(
         elif _is_in_frame(entries, rows, i):
             # Its next exposure may come only after those of a whole camera.
             series.pause = limit // (2 * _QUIET * slot_bytes)
+            partition.patient += 1
         series.heard_at = partition.samples
         series.samples += 1
     return len(rows), count
+
+
+@kernel
+def _is_packing_due(partition: Any, group_size: int) -> bool:
+    return bool(
+        partition.asked - partition.patient >= group_size
+        or partition.patient >= _FRAME_GROUPS * group_size
+        or partition.samples - partition.packed_at >= _PACKING_INTERVAL
+    )
 
 
 @kernel

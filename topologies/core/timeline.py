@@ -17,7 +17,7 @@ SAVE = 1  # take a savepoint
 LEAVE = 2  # close the open bins and alerts, and clear the state
 RESUME = 4  # load the savepoint that was there before
 EXPIRE = 8  # drop the savepoint
-DISCARD = 16  # the sample was held on a timeline that has been left, and goes no further
+DISCARD = 16  # the sample was held with a wrong stamp, and goes no further
 
 JUMP = 32  # spacings; a shorter one costs no more samples than this if it is wrong
 SETTLED = 16  # samples that show a series' spacing, as for its cadence, or a new clock
