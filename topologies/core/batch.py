@@ -45,7 +45,7 @@ class Columns(NamedTuple):
     errors: Floats
 
     def select(self, positions: Any) -> "Columns":
-        return Columns._make(column[positions] for column in self)
+        return Columns(*[column[positions] for column in self])
 
 
 class Batch:

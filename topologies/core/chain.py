@@ -182,10 +182,10 @@ class Chain:
         return Feed(self._samples(clock, columns, np.full(len(bins), -1)), causes)
 
     def _samples(self, clock: Clock, columns: Columns, frames: Ints) -> Samples:
-        rows = self.rows[columns.rows]
-        flags = self._traits["flags"][rows]
+        rows = self.rows.take(columns.rows)
+        flags = self._traits["flags"].take(rows)
         steps, cadences = clock.tick(columns.rows, columns.times, flags)
-        unit_seconds = self._traits["unit_seconds"][rows]
+        unit_seconds = self._traits["unit_seconds"].take(rows)
         return Samples(
             rows=columns.rows,
             times=columns.times,
@@ -196,11 +196,11 @@ class Chain:
             cadences=cadences,
             flags=flags,
             frames=frames,
-            hashes=self._traits["hash"][rows],
+            hashes=self._traits["hash"].take(rows),
             side=np.empty((0, len(frames))),
             unit_seconds=unit_seconds,
             zone_offsets=self._source.zone_offsets(columns.times, unit_seconds),
-            objects=self._traits["object"][rows],
+            objects=self._traits["object"].take(rows),
         )
 
 

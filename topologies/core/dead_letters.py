@@ -47,7 +47,7 @@ class DeadLetters:
     def refused(self, refusals: NDArray[np.uint8], columns: Columns, entries: Entries) -> None:
         """A wrong unit or a full memory hits whole records, so those get one letter a record."""
         together: dict[tuple[int, int], list[int]] = {}
-        for at in np.flatnonzero(refusals).tolist():
+        for at in refusals.nonzero()[0].tolist():
             if (refusal := refusals.item(at)) in _DISORDER:
                 self._sample(columns, at, entries, *_DISORDER[refusal], "source")
             else:

@@ -22,6 +22,7 @@ class Partition:
         self.chain = Chain(steps, self.roster.traits, source)
         self.memory = Memory(self.chain, self.roster.traits, size_bytes(source.max_memory))
         self.savepoints = Savepoints(self.chain, self.memory)
+        self.resize_gate(0)
 
     @property
     def banks(self) -> dict[str, Bank]:
@@ -37,9 +38,10 @@ class Partition:
     def shared(self) -> dict[str, Bank]:
         return {"partition": self.present.shared, "packing": self.memory.shared}
 
-    @property
-    def row_bytes(self) -> int:
-        return sum(bank.row_bytes for bank in self.banks.values())
+    def resize_gate(self, held_samples: int) -> None:
+        """Before any series has a row."""
+        self.gate.resize(held_samples)
+        self.row_bytes = sum(bank.row_bytes for bank in self.banks.values())
 
     @property
     def state_bytes(self) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from ...operators.numerics.arrays import Floats, Ints
+from ...operators.numerics.arrays import Floats
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, End, Frame, Record, Sample
 from ...schemas.singles import decode_singles
@@ -20,12 +20,13 @@ from ..spec.topology import Topology, components_format, notice_maker, planned_s
 from ..state import snapshot
 from ..state.manifest import StoredStep
 from .batch import Batch, Columns, Entries, Entry, SingleEntries
-from .components import CHUNK, FRAME, SAMPLE, Keyed, Span
+from .components import Keyed
 from .dates import to_seconds
 from .emitter import EVENTS_THAT_CLOSE, Emitter, Outputs, Trace
 from .gate import Admission
 from .partition import Partition
 from .roster import Unsettled
+from .shapes import Shapes
 from .timeline import DISCARD
 
 Tap = Callable[[Trace], None] | None
@@ -46,7 +47,6 @@ _SETTINGS_THAT_COMPUTE = {
 # more for each new name in it, so that new names cannot outrun the sweep.
 _FEWEST_ENDS, _MOST_ENDS = 32, 1024
 _SWEEPING_RECORDS = 4  # that a worker takes at once
-_SHAPES = {Sample: SAMPLE, Chunk: CHUNK, Frame: FRAME, End: CHUNK}
 
 
 class Pipeline:
@@ -292,22 +292,13 @@ class Pipeline:
             passed, turns = passed.select(turns != DISCARD), turns[turns != DISCARD]
         if not len(passed.rows):
             return
-        shapes = np.full(len(passed.rows), SAMPLE)
-        if isinstance(entries, list):
-            first, last = passed.entries[0], passed.entries[-1]
-            own = [_SHAPES[type(entry.message)] for entry in entries[first : last + 1]]
-            shapes = np.array(own)[passed.entries - first]
-        if self._gate.width:  # what a frame lets out of the gate may stem from several exposures
-            order = np.lexsort((np.where(shapes == FRAME, passed.times, 0.0), passed.entries))
+        shapes = Shapes(passed, entries)
+        if self._gate.width:
+            order = shapes.by_exposure(passed)
             passed, turns = passed.select(order), turns[order]
-        opens = np.ones(len(shapes), np.bool_)
-        opens[1:] = (passed.entries[1:] != passed.entries[:-1]) | (
-            (shapes[1:] != CHUNK) & (passed.times[1:] != passed.times[:-1])
-        )
-        frames = np.where(shapes == FRAME, np.cumsum(opens), -1)
-        in_slots = Columns(
-            passed.entries, self._partition.memory.slots["slot"][passed.rows], *passed[2:]
-        )
+        frames, starts = shapes.split(passed)
+        slots = self._partition.memory.slots["slot"].take(passed.rows)
+        in_slots = Columns(passed.entries, slots, *passed[2:])
         if has_turns:
             made, restarts = self._partition.savepoints.update(in_slots, frames, turns)
             for restart in restarts:
@@ -316,11 +307,11 @@ class Pipeline:
         else:
             made = self._chain.update(in_slots, frames)
         spans = None
-        if "components" in emitter.outputs.records and (shapes != SAMPLE).any():
-            spans = _spans(opens, shapes, passed.entries, entries)
+        if "components" in emitter.outputs.records and not shapes.are_samples:
+            spans = shapes.spans(passed, starts)
         emitter.produced(made, passed.rows, spans)
         emitter.trace(made, passed)
-        emitter.outputs.samples += len(shapes)
+        emitter.outputs.samples += len(frames)
         emitter.dead_letters.failed_samples(made, passed, entries)
 
     def _take_ends(self, queue: deque[Entry], emitter: Emitter) -> None:
@@ -416,10 +407,3 @@ def computation_digest(pipeline: Pipeline) -> int:
     ]
     settings = source.model_dump(mode="json", include=_SETTINGS_THAT_COMPUTE)
     return zlib.crc32(orjson.dumps([version("epicycle"), settings, steps]))
-
-
-def _spans(opens: NDArray[np.bool_], shapes: Ints, owners: Ints, entries: Entries) -> list[Span]:
-    starts = np.flatnonzero(opens)
-    keys = [entries[owner].record.key for owner in owners[starts].tolist()]
-    stops = [*starts[1:].tolist(), len(opens)]
-    return list(map(Span, starts.tolist(), stops, shapes[starts].tolist(), keys))

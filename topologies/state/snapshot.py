@@ -87,7 +87,7 @@ class _Restore:
         for output, records in emitter.outputs.records.items():
             unsent = manifest.unsent.get(output, ())
             records += [(key.encode(), text.encode(_ANY_BYTES)) for key, text in unsent]
-        partition.gate.resize(manifest.held_samples)
+        partition.resize_gate(manifest.held_samples)
         if self._has_vote:
             for name, bank in partition.shared.items():
                 load_core_rows(bank, manifest.banks[name], _ONLY_ROW, self._stored(name, 1))
