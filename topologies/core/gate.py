@@ -10,7 +10,7 @@ from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
 from .batch import LATE, REPEATED, Columns
-from .timeline import DISCARD, JUMP, STRAYS, TIMELINE, Allowance, go_back, go_on
+from .timeline import DISCARD, JUMP, STRAYS, TIMELINE, Allowance, follows_on, go_back, go_on
 
 # `overtaken` counts the samples in a row that were earlier than one that is held.
 _SERIES = np.dtype([*TIMELINE.descr, *STRAYS, ("held", "i4"), ("overtaken", "i4")])
@@ -104,8 +104,16 @@ def _admit(
     for i in range(len(rows)):
         if refusals[i]:
             continue
-        row, time, is_history = rows[i], times[i], reported_at[i] > times[i]
-        series, aside = bank[row], asides[row]
+        row, time, series = rows[i], times[i], bank[rows[i]]
+        value = values[i] if abs(values[i]) < LARGEST_VALUE else np.nan
+        error = errors[i] if 0 < errors[i] < LARGEST_VALUE else np.nan
+        if not (lateness or series.held) and follows_on(series, time):  # as nearly all do
+            out_entries[count], out_rows[count], out_turns[count] = entries[i], row, 0
+            out_times[count], out_values[count], out_errors[count] = time, value, error
+            count += 1
+            continue
+
+        aside, is_history = asides[row], reported_at[i] > time
         saved -= series.saved_for > 0
         place, leaving, back = series.held, max(series.held + 1 - lateness, 0), 0
         if series.passed > 0 and time <= series.last:
@@ -123,8 +131,6 @@ def _admit(
             continue
 
         # The held samples with the new one at `place` form a queue; all but its tail go out.
-        value = values[i] if abs(values[i]) < LARGEST_VALUE else np.nan
-        error = errors[i] if 0 < errors[i] < LARGEST_VALUE else np.nan
         waiting = (time, value, error)
         for slot in range(0 if leaving else place, series.held + 1):
             current = waiting

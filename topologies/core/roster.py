@@ -68,7 +68,7 @@ class Roster:
     def frame_rows(self, frame: Frame, waiting: bool) -> Ints:
         rows = self._look_up(frame.series)
         about, news = frame.about or _SILENT, self._news(rows, frame.about, bool(frame.metas))
-        if not len(positions := np.flatnonzero(news).tolist()):
+        if not (positions := news.nonzero()[0].tolist()):
             return rows
         names = [frame.series[position] for position in positions]
         abouts = [_with_meta(about, frame.metas and frame.metas[at]) for at in positions]

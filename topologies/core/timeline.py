@@ -51,15 +51,24 @@ class Allowance(NamedTuple):
 
 
 @inline_kernel
+def follows_on(series: Any, time: float) -> bool:
+    """Take a time that needs no turn, on a settled timeline. False for any other."""
+    step = time - series.last
+    if series.saved_for or series.passed < SETTLED or not 0 < step <= JUMP * series.spacing:
+        return False
+    series.spacing += (step - series.spacing) / SETTLED
+    _extend(series, time)
+    return True
+
+
+@inline_kernel
 def go_on(
     series: Any, aside: Any, time: float, unit_seconds: float, saved: int, allowance: Allowance
 ) -> int:
     """Take a time beyond the series' last. `saved` counts the other series' savepoints."""
-    turn, step = 0, time - series.last
-    if series.saved_for or series.passed < SETTLED or step > JUMP * series.spacing:
-        turn = _with_care(series, aside, time, unit_seconds, saved, allowance)
-    else:
-        series.spacing += (step - series.spacing) / SETTLED
+    if follows_on(series, time):
+        return 0
+    turn = _turn_ahead(series, aside, time, unit_seconds, saved, allowance)
     _extend(series, time)
     return turn
 
@@ -72,7 +81,7 @@ def _extend(series: Any, time: float) -> None:
 
 
 @kernel
-def _with_care(
+def _turn_ahead(
     series: Any, aside: Any, time: float, unit_seconds: float, saved: int, allowance: Allowance
 ) -> int:
     step, had_savepoint = time - series.last, series.saved_for > 0
