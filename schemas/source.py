@@ -87,7 +87,9 @@ class Source(Settings):
         "can be put in order. Outputs are delayed by as much.",
     )
     idle: Duration = Field(
-        "30d", description="A series ends after this much event time without a sample."
+        "30d",
+        description="A series ends once the present of its partition has moved on by this much "
+        "without a sample of it.",
     )
     max_series: int = Field(
         limits.SERIES_PER_PARTITION,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -83,6 +84,23 @@ def test_garbage_becomes_dead_letters_and_shows_in_the_metrics(rig):
     assert (worker.get("/live")[0], worker.get("/table/")[0]) == (200, 404)
     assert {json.loads(line)["level"] for line in worker.log.splitlines()} == {"info"}
     assert len(worker.log.splitlines()) < 5
+
+
+def test_evictions_and_restarts_show_in_the_log_and_the_metrics(rig):
+    rig.configure(QUICK + '[source]\nidle = "16s"\nmax_memory = "12MB"\n')
+    names = [f"s{n}" for n in range(700)]
+    frames = [{"series": names, "time": 0, "value": [1] * 700}]
+    frames += [{"series": names[:400], "time": time, "value": [1] * 400} for time in range(1, 40)]
+    frames += [{"series": "s0", "time": time, "value": 1} for time in (1e6, 40)]
+    rig.send(Outgoing(b"chip", orjson.dumps(frame)) for frame in frames)
+    worker = rig.worker().ready()
+    rig.assert_equals_replay()
+    assert worker.metric("epicycle_evictions_total") == 300
+    assert 'restarts_total{reason="clock_returned"' in worker.get("/metrics")[1]
+    assert worker.stop() == 0
+    assert sum(map(int, re.findall(r"evicted \(idle\): (\d+)", worker.log))) == 300
+    assert "restarted (clock_returned): 1" in worker.log
+    assert "source.max_memory is reached: 1" in worker.log
 
 
 def test_a_source_that_is_not_keyed_by_series(rig, tmp_path):

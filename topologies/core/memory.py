@@ -63,8 +63,12 @@ class Memory:
         self.group_size = max(GROUP_BYTES // self.slot_bytes, 1)
 
     @property
+    def slots_in_use(self) -> int:
+        return self._slots_made - len(self._free)
+
+    @property
     def steps_bytes(self) -> int:
-        return (self._slots_made - len(self._free)) * self.slot_bytes + self._packed_bytes
+        return self.slots_in_use * self.slot_bytes + self._packed_bytes
 
     def grant(self, entries: Ints, rows: Ints, refusals: NDArray[np.uint8], core_bytes: int) -> int:
         """Find slots for the samples' series, or refuse them. Returns the number of samples seen.
@@ -72,7 +76,7 @@ class Memory:
         It stops before a message if quiet series should be packed first. Each series also counts
         for `core_bytes` outside the steps.
         """
-        holders = self._slots_made - len(self._free) + len(self.packed)
+        holders = self.slots_in_use + len(self.packed)
         granted = np.empty(len(rows), np.int64)
         seen, count = _grant(
             self.state["series"],
@@ -151,9 +155,10 @@ class Memory:
         self.state.clear(rows)
 
     def adopt(self, rows: Ints, samples: Ints) -> None:
-        """For series that were stored before any was packed, and so all have a slot."""
+        """For series that were stored before any was packed, and so have all been given a slot."""
         series, partition = self.state["series"], self.shared["partition"]
         series["samples"][rows] = np.minimum(samples, _YOUNG)
+        self._release(rows[samples == 0])
         series["heard_at"][rows] = partition["samples"] + np.arange(len(rows))
         partition["samples"] += len(rows)
 

@@ -28,4 +28,4 @@ def adopt_series(partition: Partition, rows: Ints, old: NDArray[Any], clocks: ND
     traits = partition.roster.traits
     seconds = (old["newest"] - np.nan_to_num(traits["epoch"][rows])) * traits["unit_seconds"][rows]
     partition.present.adopt(rows, np.where(old["begun"] > 0, seconds, np.nan))
-    partition.memory.adopt(rows, np.maximum(old["passed"] + old["held"], 1))
+    partition.memory.adopt(rows, old["passed"] + old["held"])

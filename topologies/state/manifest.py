@@ -42,6 +42,7 @@ class StoredStep:
 @dataclass(frozen=True)
 class Manifest:
     series: int
+    in_slots: int  # the other series are packed, or have no state in the steps
     banks: dict[str, RowLayout]  # of the core and the clock
     steps: list[StoredStep]
     unsent: dict[str, list[list[str]]]  # key and value of records that an upgrade has yet to send
@@ -51,7 +52,9 @@ class Manifest:
         banks = partition.shared | partition.banks | {"clock": partition.chain.clock.state}
         layouts = {name: bank.layout for name, bank in banks.items()}
         steps = [StoredStep.of(link) for link in partition.chain.links]
-        return cls(len(partition.roster.rows), layouts, steps, unsent)
+        return cls(
+            len(partition.roster.rows), partition.memory.slots_in_use, layouts, steps, unsent
+        )
 
     @classmethod
     def from_json(cls, fields: dict[str, Any], format_version: int) -> "Manifest":
@@ -59,7 +62,13 @@ class Manifest:
             return _of_format_1(fields)
         banks = {name: RowLayout.from_json(layout) for name, layout in fields["banks"].items()}
         steps = [StoredStep.from_json(step) for step in fields["steps"]]
-        return cls(fields["series"], banks, steps, fields["unsent"])
+        return cls(
+            fields["series"],
+            fields.get("in_slots", fields["series"]),
+            banks,
+            steps,
+            fields["unsent"],
+        )
 
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {
@@ -93,7 +102,7 @@ def _of_format_1(fields: dict[str, Any]) -> Manifest:
         )
         for step in fields["steps"]
     ]
-    return Manifest(fields["series"], banks, steps, {})
+    return Manifest(fields["series"], fields["series"], banks, steps, {})
 
 
 def _description_of_format_1(step: dict[str, Any]) -> Description:

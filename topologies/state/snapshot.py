@@ -101,6 +101,7 @@ class _Restore:
     def run(self) -> list[str]:
         partition, roster = self._partition, self._partition.roster
         partition.reserve(self._manifest.series)
+        partition.chain.reserve(self._manifest.in_slots)
         while len(roster.rows) < self._manifest.series:
             listed = _unframed(self._reader)
             rows = np.array([roster.add(name, SeriesInfo(*info)) for name, *info in listed])
