@@ -13,6 +13,7 @@ from ...operators.contract.operator import Result
 from ...operators.contract.samples import Samples
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.clock import Clock
+from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
 from ...schemas.source import Source
 from ..spec.plan import EVERY_SOURCE, Step
@@ -182,10 +183,12 @@ class Chain:
         return Feed(self._samples(clock, columns, np.full(len(bins), -1)), causes)
 
     def _samples(self, clock: Clock, columns: Columns, frames: Ints) -> Samples:
-        rows = self.rows.take(columns.rows)
-        flags = self._traits["flags"].take(rows)
+        traits, size = self._traits, len(frames)
+        flags, unit_seconds = np.empty(size, np.uint8), np.empty(size)
+        hashes, objects = np.empty(size, np.int64), np.empty(size, np.int64)
+        by_row = traits["flags"], traits["unit_seconds"], traits["hash"], traits["object"]
+        _gather(self.rows, columns.rows, *by_row, flags, unit_seconds, hashes, objects)
         steps, cadences = clock.tick(columns.rows, columns.times, flags)
-        unit_seconds = self._traits["unit_seconds"].take(rows)
         return Samples(
             rows=columns.rows,
             times=columns.times,
@@ -196,12 +199,32 @@ class Chain:
             cadences=cadences,
             flags=flags,
             frames=frames,
-            hashes=self._traits["hash"].take(rows),
-            side=np.empty((0, len(frames))),
+            hashes=hashes,
+            side=np.empty((0, size)),
             unit_seconds=unit_seconds,
             zone_offsets=self._source.zone_offsets(columns.times, unit_seconds),
-            objects=self._traits["object"].take(rows),
+            objects=objects,
         )
+
+
+@kernel
+def _gather(
+    rows: Ints,
+    slots: Ints,
+    flags: NDArray[np.uint8],
+    unit_seconds: Floats,
+    hashes: Ints,
+    objects: Ints,
+    out_flags: NDArray[np.uint8],
+    out_unit_seconds: Floats,
+    out_hashes: Ints,
+    out_objects: Ints,
+) -> None:
+    """Each sample's traits in one pass, where numpy would take five."""
+    for i in range(len(slots)):
+        row = rows[slots[i]]
+        out_flags[i], out_unit_seconds[i] = flags[row], unit_seconds[row]
+        out_hashes[i], out_objects[i] = hashes[row], objects[row]
 
 
 def _usable(values: Floats) -> Floats:
