@@ -78,3 +78,25 @@ def test_presets_on_a_cloudy_night(preset):
     assert whole["alerts"]
     cuts = [*random.integers(0, len(values), 20).tolist(), 702, 1003, 1510]
     assert outputs_of(topology, values, cuts, restoring=True) == whole
+
+
+@pytest.mark.parametrize("lateness", [0, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_batching_and_restores_change_nothing_when_clocks_jump(seed, lateness):
+    random, names, values = np.random.default_rng(seed), list("abcd"), []
+    offsets = random.choice([0, 0, 0, 0, 0, 5e3, 1e9, -1e9], 60).repeat(random.integers(1, 25, 60))
+    for now, time in enumerate(offsets + 3 * np.arange(len(offsets))):
+        own = random.permutation(names)[:3].tolist()
+        flux = random.normal(100, 1, 3) + 30 * (now % 90 > 85)
+        values += [record(own, time, flux), record(own[0], [time + 1, 3 * now + 2], flux[:2])]
+    steps = {
+        "astd": {},
+        "ebin": {},
+        "flares": {},
+        "of_bins": {"operator": Tally, "input": "ebin.mean"},
+    }
+    topology = Topology("test", source={"lateness": lateness}, steps=steps)
+    whole = outputs_of(topology, values)
+    assert any(b"goes on from its state" in letter for _, letter in whole["dead-letters"])
+    cuts = random.integers(0, len(values), 100).tolist()
+    assert outputs_of(topology, values, cuts, restoring=True) == whole

@@ -33,8 +33,8 @@ def column(outputs, name):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_gate_turns_as_its_twin_does(seed):
     random, gate, twin = np.random.default_rng(seed), Gate(0), Stamps()
-    runs = random.choice([1, 2, 5, 20, 300, 1500], 40)
-    offsets = random.choice([0, 0, 0, 1e5, 1e7, 3e8, -1e5, -1e9], 40).repeat(runs)
+    runs = np.concatenate([random.choice([1, 2, 5, 20, 300, 1500], 40), random.integers(1, 4, 99)])
+    offsets = random.choice([0, 0, 0, 1e5, 1e7, 3e8, -1e5, -1e9], len(runs)).repeat(runs)
     times = offsets + np.cumsum(random.choice([600, 600, 600, 0, 1200], len(offsets)))
     rows, refusals = np.zeros(len(times), np.int64), np.zeros(len(times), np.uint8)
     gate.state.reserve(1)
@@ -102,6 +102,24 @@ def test_wrong_stamps_that_are_held_give_their_places_back_to_late_samples():
     outputs = tally({"lateness": 2}).process([record("a", times, times), end("a")])
     assert sum(fields(outputs, "components", "time"), []) == list(range(63))
     assert outputs.dead_letter_reasons == {"wrong_time": 2}
+
+
+def test_a_clock_that_flaps_is_not_followed_each_time():
+    times = 600.0 * np.arange(2100)
+    stamps = times + YEAR * (np.arange(2100) % 2) * (times > times[100])
+    outputs = tally().process([record("a", stamps, times)])
+    assert set(times[::2]) <= set(column(outputs, "time"))
+    assert outputs.restarts.total() < 2000 / 12
+    assert outputs.dead_letter_reasons == {"wrong_time": 1000}
+
+
+def test_only_the_first_night_needs_a_savepoint():
+    core, saved = tally(), []
+    for night in range(5):
+        core.process([record("a", night * DAY + np.arange(10), [1] * 10)])
+        saved.append(len(core._partition.savepoints.states))
+        core.process([record("a", night * DAY + np.arange(10, 1020), [1] * 1010)])
+    assert saved == [0, 1, 0, 0, 0]
 
 
 def test_a_chunk_with_a_gap_goes_out_as_one_record():

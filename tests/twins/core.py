@@ -87,10 +87,16 @@ class Stamps:
 
     def __init__(self):
         self.line, self.aside, self.saved_for, self.strays = Timeline(), None, 0, []
+        self.unrest = 0
 
     def take(self, time):
         """The turn before this sample, or None if it is refused."""
         is_on = not self.line.passed or time > self.line.last
+        if is_on:
+            is_flapping = self.unrest >= 64 and time - self.line.last > 32 * self.line.spacing
+            self.unrest = max(self.unrest - 1, 0)
+            if is_flapping:
+                return None
         turn = self._on(time) if is_on else self._back(time) if time < self.line.last else None
         if turn is not None:
             line, self.strays = self.line, []
@@ -116,8 +122,11 @@ class Stamps:
             if line.passed:
                 line.spacing = min(line.spacing + (step - line.spacing) / line.passed, 32 * step)
             return turn
+        is_nightly = step < 2 * 86400 and 1 / 2 < step / (line.gap[1] - line.gap[0]) < 2
         if is_jump and self.aside and aside.last < line.last and line.since_gap < 16:
             line.gap, line.since_gap = (line.gap[0], time), 0
+        elif is_jump and is_nightly and line.since_gap < 1024:
+            line.gap, line.since_gap = (line.last, time), 0
         elif is_jump:
             self.aside, self.saved_for = replace(line), int(min(step / line.spacing, 1024))
             line.gap, line.since_gap = (line.last, time), 0
@@ -136,6 +145,7 @@ class Stamps:
         if len(self.strays) < needed:
             return None
         if resumes:
+            self.unrest += 16
             return self._exchange()
         if line.last - time <= (time - self.strays[-2]) * max(line.passed, 32):
             return None

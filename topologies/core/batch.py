@@ -9,7 +9,7 @@ from ...operators.numerics.arrays import Floats, Ints
 from ...schemas import wire
 from ...schemas.messages import Chunk, Frame, Message, Record, Sample
 
-REPEATED, LATE, IMPOSSIBLE, NO_ROOM = range(1, 5)
+REPEATED, LATE, AHEAD, IMPOSSIBLE, NO_ROOM = range(1, 6)
 """Why a sample is refused. An array of refusals has 0 for the others."""
 
 

@@ -12,7 +12,7 @@ from ...schemas import wire
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample
 from ...schemas.outputs import dead_letter
-from .batch import IMPOSSIBLE, LATE, REPEATED, Columns, Entries, Entry
+from .batch import AHEAD, IMPOSSIBLE, LATE, REPEATED, Columns, Entries, Entry
 from .chain import StepResult
 from .dates import objection
 from .roster import Roster
@@ -21,6 +21,7 @@ from .savepoints import Restart
 _DISORDER = {
     REPEATED: ("repeated", "the series already has a sample at this time"),
     LATE: ("late", "the series has moved past this time; see source.lateness"),
+    AHEAD: ("wrong_time", "it lies far ahead of the samples around it"),
 }
 _NO_ROOM = "the partition's memory is full; add partitions or raise source.max_memory"
 
@@ -60,9 +61,8 @@ class DeadLetters:
             self._samples(own, entries[number], reason, problem)
 
     def discarded(self, columns: Columns, entries: Entries) -> None:
-        problem = "it lies far ahead of the samples that have come after it"
         for at in range(len(columns.rows)):
-            self._sample(columns, at, entries, "wrong_time", problem, "source")
+            self._sample(columns, at, entries, *_DISORDER[AHEAD], "source")
 
     def restarted(self, restart: Restart, columns: Columns, entries: Entries) -> None:
         """The samples that it is about have gone through, so the letter has no original."""

@@ -9,8 +9,18 @@ from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
-from .batch import LATE, REPEATED, Columns
-from .timeline import DISCARD, JUMP, STRAYS, TIMELINE, Allowance, follows_on, go_back, go_on
+from .batch import AHEAD, LATE, REPEATED, Columns
+from .timeline import (
+    DISCARD,
+    JUMP,
+    STRAYS,
+    TIMELINE,
+    Allowance,
+    follows_on,
+    go_back,
+    go_on,
+    is_flapping,
+)
 
 # `overtaken` counts the samples in a row that were earlier than one that is held.
 _SERIES = np.dtype([*TIMELINE.descr, *STRAYS, ("held", "i4"), ("overtaken", "i4")])
@@ -121,6 +131,8 @@ def _admit(
                 back = go_back(series, aside, time, saved, allowance)
             is_refused, refusal = not back, REPEATED if time == series.last else LATE
             leaving = series.held + 1
+        elif not is_history and is_flapping(series, time, series.held):
+            is_refused, refusal = True, AHEAD
         else:
             while place > 0 and held[row, place - 1, 0] > time:
                 place -= 1

@@ -23,6 +23,8 @@ JUMP = 32  # spacings; a shorter one costs no more samples than this if it is wr
 SETTLED = 16  # samples that show a series' spacing, as for its cadence, or a new clock
 TRUSTED = 1024  # samples after which a jump counts as true
 _RETURN = 3  # samples, since stragglers come alone or in pairs
+_MOST_UNREST = 4 * SETTLED  # so that a true gap survives a few stragglers
+_NIGHT = 2 * 86400.0  # seconds; a gap up to this that comes again and again needs no savepoint
 _YEAR = 365 * 86400.0  # hardly any true gap is longer
 _FALSE_START = 1 / 100  # of a gap; samples that cover less say nothing about the far side
 
@@ -40,6 +42,7 @@ STRAYS = [
     ("stray_time", "f8"),
     ("strays", "i4"),  # late samples in a row that rise, and lie in the gap
     ("saved_for", "i4"),  # further samples for which there is a savepoint
+    ("unrest", "i8"),  # up by `SETTLED` when the clock comes back, and down by one with a sample
 ]
 
 
@@ -81,10 +84,20 @@ def _extend(series: Any, time: float) -> None:
 
 
 @kernel
+def is_flapping(series: Any, time: float, held: int) -> bool:
+    """True for a jump that is refused, since the clock has just come back from several."""
+    if series.unrest < _MOST_UNREST or time - series.last <= (JUMP + held) * series.spacing:
+        return False
+    series.unrest -= 1
+    return True
+
+
+@kernel
 def _turn_ahead(
     series: Any, aside: Any, time: float, unit_seconds: float, saved: int, allowance: Allowance
 ) -> int:
     step, had_savepoint = time - series.last, series.saved_for > 0
+    series.unrest = max(series.unrest - 1, 0)
     is_nearer_aside = had_savepoint and 0 < time - aside.last < aside.last - series.last
     if is_nearer_aside and aside.since_gap >= SETTLED and step > JUMP * aside.spacing:
         _exchange(series, aside)
@@ -104,7 +117,7 @@ def _turn_ahead(
         is_same_run = series.saved_for and aside.last < series.last and series.since_gap < SETTLED
         if not is_same_run:
             most = allowance.in_all if is_long else allowance.short_jumps
-            if had_savepoint or saved < most:
+            if (had_savepoint or saved < most) and not _is_nightly(series, step, unit_seconds):
                 _copy(aside, series)
                 # Once the run has lasted as long as the jump, to wait for the clock costs less.
                 turn, series.saved_for = SAVE, int(min(step / series.spacing, TRUSTED))
@@ -114,6 +127,13 @@ def _turn_ahead(
         series.gap_end, series.since_gap = time, 0
     series.spacing += (min(step, JUMP * series.spacing) - series.spacing) / SETTLED
     return turn
+
+
+@kernel
+def _is_nightly(series: Any, gap: float, unit_seconds: float) -> bool:
+    before = series.gap_end - series.gap_start
+    is_like_the_last = series.since_gap < TRUSTED and before / 2 < gap < 2 * before
+    return bool(is_like_the_last and gap * unit_seconds < _NIGHT)
 
 
 @kernel
@@ -137,6 +157,7 @@ def go_back(series: Any, aside: Any, time: float, saved: int, allowance: Allowan
     if resumes:
         _exchange(series, aside)
         series.saved_for = TRUSTED
+        series.unrest += SETTLED
         _extend(series, time)
         return SAVE | LEAVE | RESUME
     if series.last - time <= step * max(series.passed, JUMP):
