@@ -336,13 +336,12 @@ class Pipeline:
             # Held samples must go out just before their own series' last records, not before all.
             for group in begun[:, None] if self._gate.width else [begun] if len(begun) else []:
                 self._advance(self._gate.release(int(group[0])), [ending[group[0]]], emitter)
-                slots = memory.slots["slot"][group]
-                made = self._chain.flush(slots)
+                made = self._chain.flush(memory.slots["slot"][group])
                 emitter.produced(made, group, [])
                 emitter.dead_letters.failed_ends(made, group, ending)
-                for bank in self._chain.banks:
-                    bank.clear(slots)
-            self._partition.forget(rows)
+                self._partition.forget(group)
+            if len(begun) < len(rows):
+                self._partition.forget(np.setdiff1d(rows, begun))
 
 
 def _queued(
