@@ -1,6 +1,7 @@
 """A worker goes on from the topics as a worker of each release left them on real Kafka."""
 
 import asyncio
+import re
 import signal
 import time
 
@@ -20,18 +21,20 @@ TOPICS = (".samples", "-source-changelog", ".bins", ".alerts")
 
 
 def put_back(rig, scene, version=1):
-    """With the same offsets in the changelog, and time stamps that end now."""
+    """With the same offsets in the changelog, time stamps that end now, and the new topic's id."""
     rig.configure(FILES["worker.toml"].decode())
     topics = {suffix: ARCHIVES[version].worker_topic(scene, suffix) for suffix in TOPICS}
     shift = int(1000 * time.time()) - topics["-source-changelog"][-1][1]
 
     async def send():
-        await prepare_worker(rig.connection, rig.topology)
+        facts = await prepare_worker(rig.connection, rig.topology)
+        source_id = b'"source_id":"%b"' % facts[f"{rig.name}.samples"].id.encode()
         async with rig.connection.producer("none") as producer:
             for suffix, records in topics.items():
                 topic, position = rig.name + suffix, 0
                 for offset, stamp, key, value in records:
                     value = value.replace(b'"NAME.', f'"{rig.name}.'.encode())
+                    value = re.sub(rb'"source_id":"[^"]*"', source_id, value)
                     markers = [(b"marker", b"")] * (offset - position) * ("changelog" in suffix)
                     for own_key, own_value in [*markers, (key, value)]:
                         await producer.send(topic, own_value, own_key, 0, stamp + shift)
