@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -46,6 +47,24 @@ def test_a_folder_imports_only_from_those_above_it(place):
     names = [f"epicycle.{folder}" for folder in FOLDERS] + ["tests", "benchmarks", "examples"]
     assert importers(names[: place + 1], within(FOLDERS[place]))
     assert not importers(names[place + 1 :], within(FOLDERS[place]))
+
+
+def test_no_module_of_the_operators_imports_in_a_circle():
+    modules = {
+        ".".join(["epicycle", *path.with_suffix("").parts]): path for path in within("operators")
+    }
+    graph = {
+        name: {
+            own
+            for each in imports(path)
+            for own in (each, each.rpartition(".")[0])
+            if own in modules
+        }
+        for name, path in modules.items()
+    }
+    order = list(TopologicalSorter(graph).static_order())  # which raises on a circle
+    contract = "epicycle.operators.contract"
+    assert order.index(f"{contract}.migration") < order.index(f"{contract}.operator")
 
 
 def test_only_one_folder_talks_to_kafka():

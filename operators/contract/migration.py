@@ -1,7 +1,7 @@
 """Decides whether stored rows fit an operator, and loads or migrates them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,19 @@ from .result import Result
 from .samples import IRREGULAR
 from .stored import StoredState
 
-if TYPE_CHECKING:
-    from .operator import Operator
-
 Data = bytes | memoryview
+
+
+class Stateful(Protocol):
+    """What storing and loading need of an `Operator`."""
+
+    version: ClassVar[int]
+    params: Any
+    state: Bank
+    shared: Bank
+    side_inputs: tuple[str, ...]
+
+    def migrate(self, stored: StoredState, rows: Ints) -> Result: ...
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class Description:
     shared: RowLayout
 
     @classmethod
-    def of(cls, operator: "Operator") -> "Description":
+    def of(cls, operator: Stateful) -> "Description":
         params = operator.params.shaping_state()
         given = [name for name in params if name in operator.params.model_fields_set]
         layouts = operator.state.layout, operator.shared.layout
@@ -64,7 +73,7 @@ class Description:
             if name in chosen and self.params.get(name, value) != value
         ]
 
-    def fits(self, operator: "Operator") -> bool:
+    def fits(self, operator: Stateful) -> bool:
         """Whether the rows can be loaded as they are."""
         present = operator.version, operator.state.layout, operator.shared.layout
         return (self.version, self.state, self.shared) == present
@@ -99,7 +108,7 @@ class Sampling(NamedTuple):
 
 
 def carry_over(
-    operator: "Operator",
+    operator: Stateful,
     stored: Description,
     rows: Ints,
     state: Data,

@@ -7,17 +7,14 @@ import struct
 import zlib
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 
 from ...schemas.errors import NewerStateError, StateError
 from . import format1
 from .layout import RowLayout
-from .migration import Description
-
-if TYPE_CHECKING:
-    from .operator import Operator
+from .migration import Description, Stateful
 
 FORMAT_VERSION = 2
 
@@ -46,7 +43,7 @@ class Snapshot:
         return _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), zlib.crc32(body)) + body
 
 
-def read_snapshot(data: bytes, operator: "Operator", *, of_stream: bool) -> Snapshot:
+def read_snapshot(data: bytes, operator: Stateful, *, of_stream: bool) -> Snapshot:
     """A snapshot that `operator` can go on from, or a StateError."""
     now = Description.of(operator)
     if data.startswith(_MAGIC):
@@ -86,7 +83,7 @@ def _decoded(data: bytes) -> Snapshot:
 
 
 def _decoded_format_1(
-    data: bytes, operator: "Operator", now: Description, of_stream: bool
+    data: bytes, operator: Stateful, now: Description, of_stream: bool
 ) -> Snapshot:
     clock_layout = format1.core_layouts()["clock"] if of_stream else None
     clock_bytes = clock_layout.row_bytes if clock_layout else 0

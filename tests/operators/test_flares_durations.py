@@ -72,7 +72,9 @@ def test_a_series_that_begins_in_an_eclipse_has_no_flares(phase):
 
 def test_a_flare_on_a_slow_rise_is_announced_at_once():
     ramp = 6 * np.maximum(1 - abs(TIME - 2600) / 400, 0)
-    assert [alert["detected"] for alert in announced(alerts(QUIET + ramp + 5 * FLARE))][1:] == [2502]
+    assert [alert["detected"] for alert in announced(alerts(QUIET + ramp + 5 * FLARE))][1:] == [
+        2502
+    ]
 
 
 def test_a_large_error_bar_discounts_its_samples():
