@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from .robustperiod import find_periods as find_periods
     from .saxjs import SaxJs as SaxJs
 
-_HOMES = {
+_MODULES = {
     "Astd": "astd",
     "Ebin": "ebin",
     "Flares": "flares",
@@ -59,10 +59,10 @@ _HOMES = {
     "param": "contract.params",
     "check_operator": "contract.conformance",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -34,7 +34,7 @@ def is_departing(head: Record, sigmas: float) -> bool:
 def explain(
     head: Record, season: Record, shapes: Floats, history: Floats, settings: Record, work: Floats
 ) -> None:
-    """End the departure if the season has changed its pace, or the trend its level."""
+    """End the departure if the season has changed its frequency, or the trend its level."""
     if head.run % 4:
         return
     strong = season.bins and season.power * head.unit**2 > _STRONG * head.noise
@@ -107,8 +107,10 @@ def _try_warp(head: Record, season: Record, shapes: Floats, history: Floats, wor
     shape, bins, noise = shapes[0], season.bins, head.noise / head.unit**2
     limit = 2 * noise + 1e-3 * season.power
     if season.warped:
-        home = misfit(values, shape, bins, season.home_phase, season.home_rate, True, 2 * limit)
-        if home < 2 * limit:
+        unshifted = misfit(
+            values, shape, bins, season.home_phase, season.home_rate, True, 2 * limit
+        )
+        if unshifted < 2 * limit:
             season.phase, season.rate, season.warped = season.home_phase, season.home_rate, 0
             head.run = 0
             loosen_phase(head, 0.01, 0.003 * season.rate)

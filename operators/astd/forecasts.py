@@ -25,15 +25,15 @@ _LARGEST_SLIP = 0.05  # cycles
 
 @kernel
 def learn_level(
-    season: Record, root: Record, marks: Marks, value: float, pace: float, cycles: float
+    season: Record, root: Record, marks: Marks, value: float, cycle_share: float, cycles: float
 ) -> None:
     """Follow the trend slowly enough to leave the season alone.
 
-    `pace` is the share of a cycle that one sample stands for, `cycles` that since the last one.
+    One sample stands for `cycle_share` of a cycle, and `cycles` have passed since the last one.
     """
     error = season.error
     season.forecasts += 1
-    count, gain = season.forecasts, min(2 * pace, 2 / _FEWEST)
+    count, gain = season.forecasts, min(2 * cycle_share, 2 / _FEWEST)
     sector = min(int(max(root.phase, 0.0) * SECTORS), SECTORS - 1)
     scale = max(season.scale, season.sector_scales[sector])
     season.limit = max(OUTLIER_SIGMAS * SIGMA_PER_SCALE * scale, _LEAST_LIMIT * season.amplitude)
@@ -43,13 +43,13 @@ def learn_level(
         size = min(abs(error), season.limit) if count > 1 else 0.0
         season.scale += (size - season.scale) * max(1 / count, gain / (2 * _NOISE_CYCLES))
         sector_gain = (
-            SECTORS * pace * season.period / root.period / min(season.cycles, _NOISE_CYCLES)
+            SECTORS * cycle_share * season.period / root.period / min(season.cycles, _NOISE_CYCLES)
         )
         season.sector_scales[sector] += (size - season.sector_scales[sector]) * min(
             sector_gain, 0.1
         )
 
-    spacing = pace * season.period
+    spacing = cycle_share * season.period
     reach = season.limit + 3 * season.amplitude
     bare_error = min(max(value - season.bare_level, -reach), reach)
     season.bare_level += gain * bare_error
@@ -74,7 +74,7 @@ def learn_level(
 
 
 @kernel
-def learn_weight(season: Record, marks: Marks, rival_error: float, pace: float) -> None:
+def learn_weight(season: Record, marks: Marks, rival_error: float, cycle_share: float) -> None:
     """The share that best combines this forecast with its rival's (Bates and Granger, 1969).
 
     It is taken two sigmas low, so that a season which is not yet sure holds back.
@@ -87,7 +87,7 @@ def learn_weight(season: Record, marks: Marks, rival_error: float, pace: float) 
             return
     if abs(rival_error - error) > season.limit + abs(season.excess) + 3 * season.amplitude:
         return  # only one of the two has made a step yet
-    contrast, kept = rival_error - error, 1 - min(pace / _WEIGHT_CYCLES, 1 / _WEIGHT_SAMPLES)
+    contrast, kept = rival_error - error, 1 - min(cycle_share / _WEIGHT_CYCLES, 1 / _WEIGHT_SAMPLES)
     season.advantage = kept * season.advantage + rival_error * contrast
     season.contrast = kept * season.contrast + contrast * contrast
     lesser = min(abs(error), abs(rival_error))

@@ -75,7 +75,7 @@ def decompose(
         period, trend = _shortest_in_use(seasons) / cadence, trends[row].level
         if not is_frozen(head.freeze, value, head.age / day):  # it would wipe out the seasons
             _learn(head, seasons, profiles, marks, _scaled(head, value), elapsed, cadence)
-            seasonal += _hindsight(seasons, marks) * head.unit
+            seasonal += _correction(seasons, marks) * head.unit
             _watch_clocks(head, seasons, marks, cadence, day)
             trend = follow_trend(trends[row], settings, value - seasonal, gap, period)
         out[0, i], out[1, i], out[2, i] = trend, seasonal, value - trend - seasonal
@@ -201,10 +201,10 @@ def _learn(
             if np.isnan(season.level):
                 season.level = value
             season.error = value - season.level - season.value
-            pace, cycles = cadence / season.period, elapsed / season.period
+            cycle_share, cycles = cadence / season.period, elapsed / season.period
             if not np.isnan(season.error):
-                learn_level(season, seasons[root], marks, value, pace, cycles)
-                learn_weight(season, marks, rival_error, pace)
+                learn_level(season, seasons[root], marks, value, cycle_share, cycles)
+                learn_weight(season, marks, rival_error, cycle_share)
                 rival_error += season.weight * (season.error - rival_error)
                 if not season.wall_clock and number == root:
                     measure_slip(season, cycles)
@@ -214,7 +214,7 @@ def _learn(
 
 
 @kernel
-def _hindsight(seasons: Floats, marks: Marks) -> float:
+def _correction(seasons: Floats, marks: Marks) -> float:
     """What the sample itself shows to be wrong with the forecast, where a season is not sure."""
     total = 0.0
     for root in range(len(seasons)):

@@ -1,4 +1,4 @@
-"""The default decomposition with no period given: one filter of level, slope, phase and pace."""
+"""The default with no period given: one filter of level, slope, phase and frequency."""
 
 import math
 
@@ -14,13 +14,13 @@ from ..numerics.sigma import mad_sigma
 from .departures import explain, is_departing
 from .history import forget, remember, skip
 from .seasons import is_lost, search
-from .shape import centre, differentiate, read, teach
+from .shape import centre, differentiate, read, update_shape
 from .state import LEVEL, PHASE, RATE, SLOPE, WARM_UP, Record
 
 _NOISE_MEMORY = 96
 _CLIP = 3.2**2
 _SHORTEST_TREND = 24.0
-_PACE_WANDER = 0.003**2  # variance of the relative change in a season's pace, each cycle
+_FREQUENCY_WANDER = 0.003**2  # variance of the relative change in a season's frequency, each cycle
 _UNRELATED = 1e4  # history units beyond which a level has nothing to do with the history
 _SEARCH_EVERY = 128
 
@@ -126,7 +126,7 @@ def _forecast(head: Record, season: Record, shapes: Floats, settings: Record, ti
     covariance[SLOPE, SLOPE] += step * head.noise / span**4
     # Errors that come in runs say less of the phase than their number suggests.
     trust = ((1 - head.memory) / (1 + head.memory)) ** 2 if head.memory > 0 else 1.0
-    covariance[RATE, RATE] += step * _PACE_WANDER * trust * season.rate**3
+    covariance[RATE, RATE] += step * _FREQUENCY_WANDER * trust * season.rate**3
     if exceeds_max_gap(ticks - 1, settings.max_gap):
         head.slope, head.run, head.hidden = 0.0, 0, 1
     head.level += step * head.slope
@@ -156,7 +156,7 @@ def _observe(
     if head.noise == 0:
         if error == 0:
             return trend, seasonal
-        _wake(head, error)
+        _take_first_scale(head, error)
     gains = (
         covariance[LEVEL, LEVEL] + steepness * covariance[LEVEL, PHASE],
         covariance[SLOPE, LEVEL] + steepness * covariance[SLOPE, PHASE],
@@ -184,7 +184,7 @@ def _observe(
         power = season.power * head.unit**2
         gain = max(1 / (season.cycles + 1), settings.gamma * power / (power + head.noise))
         gain *= share * min(season.bins * season.rate, 1.0)
-        teach(shapes[0], season.bins, season.phase, gain * error / head.unit)
+        update_shape(shapes[0], season.bins, season.phase, gain * error / head.unit)
     return trend, seasonal
 
 
@@ -202,7 +202,7 @@ def _find_level(head: Record, level: float, steepness: float) -> None:
 
 
 @kernel
-def _wake(head: Record, error: float) -> None:
+def _take_first_scale(head: Record, error: float) -> None:
     """A series that was constant so far has moved, and so has a scale at last."""
     head.unit, head.origin = abs(error) / 4, head.level
     head.noise, head.loss, head.floor = head.unit**2, head.unit, head.unit

@@ -40,7 +40,7 @@ def search(head: Record, season: Record, shapes: Floats, history: Floats, work: 
         return
     for most in (SPAN, SPAN // 2, SPAN // 4):
         size = recall(head, history, scale, most, work[_VALUES])
-        if size < _FEWEST or not _tame(work[_VALUES, :size], work[_SPARE]):
+        if size < _FEWEST or not _clip_and_fill(work[_VALUES, :size], work[_SPARE]):
             return
         period, found = strongest_line(work[_VALUES, :size], work, 3.0 * (season.bins > 0))
         period *= COARSER**scale
@@ -48,7 +48,7 @@ def search(head: Record, season: Record, shapes: Floats, history: Floats, work: 
             ratio = period * season.rate
             known = season.bins and abs(ratio * np.rint(1 / min(ratio, 1.0)) - 1) < _SAME
             if season.bins and not season.warped and most == SPAN:
-                _hold_pace(head, season, period, size * COARSER**scale)
+                _hold_frequency(head, season, period, size * COARSER**scale)
             if known and not lost and head.loss**2 < head.noise and head.memory < 0.5:
                 return
             # Folding is dear, so a series that nothing suits is tried less and less often.
@@ -65,8 +65,8 @@ def search(head: Record, season: Record, shapes: Floats, history: Floats, work: 
 
 
 @kernel
-def _hold_pace(head: Record, season: Record, period: float, span: int) -> None:
-    """A shape that keeps adapting can hide a wrong pace from the filter; the spectrum shows it."""
+def _hold_frequency(head: Record, season: Record, period: float, span: int) -> None:
+    """A shape that keeps adapting hides a wrong frequency from the filter, but not a spectrum."""
     slip = abs(span / period - span * season.rate)
     if 0.1 < slip < 1 and head.memory > 0.3:
         season.rate = season.home_rate = 1 / period
@@ -82,7 +82,7 @@ def _scale_for(period: float) -> int:
 
 
 @kernel
-def _tame(values: Floats, spare: Floats) -> bool:
+def _clip_and_fill(values: Floats, spare: Floats) -> bool:
     """Clip flares and fill holes, so that neither decides the spectrum. False if most are holes."""
     count = 0
     for i in range(len(values)):

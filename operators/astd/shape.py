@@ -1,4 +1,4 @@
-"""A season's shape: a table over one cycle, read and taught at fractional phases."""
+"""A season's shape: a table over one cycle, read and updated at fractional phases."""
 
 import math
 
@@ -32,7 +32,7 @@ def read(shape: Floats, bins: int, phase: float) -> float:
 
 
 @kernel
-def teach(shape: Floats, bins: int, phase: float, change: float) -> None:
+def update_shape(shape: Floats, bins: int, phase: float, change: float) -> None:
     """Move the shape's value at this phase by `change`, with the least change to the table."""
     a, b, c, d, t = _taps(bins, phase)
     u = 1 - t
@@ -60,7 +60,7 @@ def centre(season: Record, shape: Floats) -> float:
 
 @kernel
 def differentiate(shape: Floats, bins: int, slopes: Floats) -> None:
-    """Slopes by the phase, taken once a cycle: those of a shape being taught would drag on it."""
+    """Slopes by the phase, taken once a cycle: those of a shape being updated would drag on it."""
     reach = 1 + bins // 48
     for k in range(bins):
         rise = 0.0

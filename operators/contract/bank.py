@@ -64,14 +64,14 @@ class Bank:
         Returns the names of those that have none.
         """
         targets = dict(field for name in self._arrays for field in _fields(name, self.by_row(name)))
-        homeless = []
+        unplaced = []
         for name, array in arrays.items():
             for path, field in _fields(name, array):
                 if path in targets and targets[path].shape[1:] == field.shape[1:]:
                     targets[path][rows] = field
                 else:
-                    homeless.append(path)
-        return homeless
+                    unplaced.append(path)
+        return unplaced
 
     def _allocate(self, capacity: int) -> None:
         self.capacity = capacity

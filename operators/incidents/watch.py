@@ -84,7 +84,7 @@ def take_samples(
             incident.expected = before if reset else series.expected
             incident.significance = gaussian_limit
             announce(incident, series.time, alerts, used)
-        if frozen:  # it would teach the history that the series has no noise
+        if frozen:  # the history would take it for a series with no noise
             incident.calm, incident.end = 0, series.time
             note_peaks(reported, series, abs(value - baseline) / (series.unit or 1.0))
             note_departure(reported, series, SINGLE)
@@ -143,7 +143,7 @@ def _cut_short(series: Record, incident: Record, alerts: Records, used: Ints) ->
 def _cross_gap(
     series: Record, incident: Record, gap: int, value: float, alerts: Records, used: Ints
 ) -> None:
-    """After a long gap the level is found again, unless such gaps are the series' habit."""
+    """After a long gap the level is found again, unless such gaps are usual for the series."""
     gaps = series.gaps
     if gap <= _MAX_GAP or not series.measured:
         return

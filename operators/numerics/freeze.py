@@ -42,7 +42,7 @@ def is_frozen(freeze: Any, value: float, days: float) -> bool:
     if repeated:
         freeze.repeats = run
         return bool(frozen)
-    if frozen and not days < _FIRST_NIGHT_DAYS:  # once is a fault, and twice is a habit
+    if frozen and not days < _FIRST_NIGHT_DAYS:  # once is a fault, and twice is usual
         run, freeze.last_freeze = min(run, freeze.last_freeze), run
     freeze.value, freeze.repeats, freeze.changes = value, 0, freeze.changes + 1
     freeze.longest = max(freeze.longest, run)

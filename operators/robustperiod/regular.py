@@ -19,7 +19,7 @@ _MAX_WAVES = 8
 _FAINTEST = 0.02  # amplitude of a wave, as a share of the detrended series' spread
 _DYNAMIC_RANGE = 2e-3  # lines below this share of a wave's amplitude count as noise
 _WORTH_A_FIT = 4.0  # evidence a candidate may lack while its own lines still lift the noise
-_BEYOND_DOUBT = 12.0  # evidence to spare, from which a candidate needs no second weighing
+_DECISIVE = 12.0  # evidence to spare, from which a candidate needs no second weighing
 _CLAIMED_CYCLES = 1.5  # around a fitted line, what is left is that wave's own unsteadiness
 _FEW_CYCLES = 8
 _GROWTH_STEPS = 6
@@ -131,7 +131,7 @@ class _Search:
             yield best_comb(sampling, surprise)
 
         for comb in proposals():
-            if comb.teeth == 1 and comb.evidence > needed + _BEYOND_DOUBT:
+            if comb.teeth == 1 and comb.evidence > needed + _DECISIVE:
                 line = fit_wave(sampling, view, noise, comb.cycles, comb.harmonics)
                 return line.cycles, comb.evidence, noise
             few_cycles = comb.cycles < _FEW_CYCLES and comb.teeth == 1
@@ -180,11 +180,11 @@ class _Search:
                 odds = min(odds, uneven_heights_log_odds(sampling, view, wave, divisor))
             if odds < SCHEDULE_LOG_ODDS and self._sees_one_cycle_in_two(wave):
                 divisor, odds = 2, SCHEDULE_LOG_ODDS
-            doubt = 1 / (1 + math.exp(min(abs(odds), 50)))
+            chance_wrong = 1 / (1 + math.exp(min(abs(odds), 50)))
             if odds <= 0:
-                rivals |= {wave.cycles / divisor: doubt} if odds > HINTED else {}
+                rivals |= {wave.cycles / divisor: chance_wrong} if odds > HINTED else {}
                 break
-            rivals = {wave.cycles: doubt}
+            rivals = {wave.cycles: chance_wrong}
             known = harmonics[harmonics * divisor <= MAX_HARMONIC] * divisor
             harmonics, cycles, _ = more_harmonics(
                 left, wave.cycles / divisor, error / divisor, known, divisor

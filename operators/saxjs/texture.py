@@ -13,7 +13,7 @@ from .runs import run_sums
 _TINY, _ROUNDING = 1e-12, 1e-9
 _FLOOR = 0.05  # of the mean power, so that a flat stretch of quantised values is no endless proof
 _LEAST_INFLATION = 0.9  # the floor takes a tenth off the variance of Gaussian power
-_SMOOTH = 0.01**2  # noise under a hundredth of the range is only the grain of a smooth curve
+_SMOOTH = 0.01**2  # noise under a hundredth of the range is only the rounding of a smooth curve
 _LEAST_SHIFT = 0.2  # in the coefficient; a trend or a slow wave bends it by less
 _FEWEST = 8  # samples on either side that say anything of spread or memory
 
