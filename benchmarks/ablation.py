@@ -34,38 +34,33 @@ RULES = {
     "Cutting outliers": ("flares.baseline", {"OUTLIER_SHARE": inf}),
     "The recent noise": ("flares.baseline", {"CHANCE_EXCESS": inf}),
     "The least noise of rounded values": ("flares.baseline", {"ROUNDING": 1e-6}),
+    "The error of a young noise": ("flares.baseline", {"NOISE_ERROR": 0.0}),
     "Dropping stuck readings": ("flares.watch", {"STUCK": inf}),
     "The box of four blocks": ("models.scan", _without_shape(1)),
     "The flare's shape": ("models.scan", _without_shape(2)),
     "Leaving events out of the calibration": ("flares.watch", {"CENSORS": False}),
-    "The tighter clip on high sums": ("flares.search", {"WELL_KNOWN": inf}),
-    "Unseen variation": ("flares.search", {"UNSEEN": 1e-3}),
-    "The prior from the octave below": ("flares.search", {"GROWTH": 0.0}),
-    "The error of a young noise": ("flares.search", {"NOISE_ERROR": 0.0}),
-    "The baseline's slope": ("flares.decision", {"SLOPE_MEMORY": 1e-9}),
-    "Following an event late": ("flares.decision", {"DELAY": 1}),
-    "Shrinking a match's height": ("flares.decision", {"SHRINK": 1.0}),
-    "The way back from an event": ("flares.decision", {"REST_MEMORY": 1}),
-    "Dips under the median": ("flares.decision", {"DIPS_UNDER_MEDIAN": 0}),
-    "A flare under way after a gap": ("flares.decision", {"UNDER_WAY": 0.0}),
-    "The flicker of an event": ("flares.decision", {"FLICKER": 0.0}),
-    "A leap on a slow rise": ("flares.decision", {"LEAP": inf}),
-    "An eclipse on a plateau": ("flares.decision", {"ECLIPSE": -inf}),
-    "The wander under an event": ("flares.decision", {"WANDER": 0.0}),
-    "Standing against the star's bumps": ("flares.decision", {"STANDS": 0.0}),
-    "The duration of a slow rise": ("flares.decision", {"RISES": 0}),
-    "Three samples at least": ("flares.decision", {"SHORTEST": 0}),
-    "Giving up a lost step": ("flares.decision", {"LOST": 0.0}),
-    "Silence for known cycles": ("flares.decision", {"CYCLE_MARGIN": 0.0}),
-    "The drift of a young star": ("flares.event", {"DRIFT": 0.0}),
-    "Chance in the bumps": ("flares.event", {"RED_EXCESS": 1.0}),
-    "The range of noise in a fall": ("flares.event", {"NOISE_RANGE": 0.0}),
-    "Going on fading": ("flares.event", {"FADING": 0.0}),
+    "The tighter clip on high sums": ("models.scan", {"WELL_KNOWN": inf}),
+    "The prior at an unseen duration": ("models.scan", {"UNSEEN": 1e-3, "GROWTH": 0.0}),
+    "The baseline's slope": ("flares.opening", {"SLOPE_MEMORY": 1e-9}),
+    "Shrinking a match's height": ("flares.opening", {"SHRINK": 1.0}),
+    "The way back from an event": ("flares.verdict", {"REST_MEMORY": 1}),
+    "Dips under the median": ("flares.opening", {"DIPS_UNDER_MEDIAN": 0}),
+    "A flare under way after a gap": ("flares.opening", {"UNDER_WAY": 0.0}),
+    "A leap on a slow rise": ("flares.opening", {"LEAP": inf}),
+    "Following an event late": ("flares.verdict", {"DELAY": 1}),
     "Cosmic rays within an event": ("flares.event", {"SPIKE": inf}),
+    "The range of noise in a fall": ("flares.event", {"NOISE_RANGE": 0.0}),
+    "A plateau that recovers": ("flares.event", {"RECOVERED": inf}),
+    "Standing against the star's bumps": ("flares.verdict", {"STANDS": 0.0}),
+    "The duration of a slow rise": ("flares.verdict", {"RISES": 0}),
+    "Chance in the bumps": ("models.variation", {"CHANCE": 1.0}),
+    "The drift of a young star": ("models.variation", {"DRIFT": 0.0}),
+    "Three samples at least": ("flares.verdict", {"SHORTEST": 0}),
+    "Giving up a lost step": ("flares.verdict", {"LOST": 0.0}),
+    "Silence for known cycles": ("flares.verdict", {"CYCLE_MARGIN": 0.0}),
     "A frame's scatter": ("flares.field", {"BURST": 0.0}),
     "Uneven responses to a condition": ("flares.field", {"UNEVEN": 0.0}),
     "Short matches under a condition": ("flares.field", {"SHORT": 2**40}),
-    "The last of a condition": ("flares.field", {"LEFT": 0.0}),
 }
 _TESTS = [f"tests/operators/test_flares{part}.py" for part in ("", "_bright", "_durations")]
 _LOWER_IS_BETTER = ("upside down", "out of transit", "million", "false", "failing", "missed")
@@ -114,7 +109,6 @@ def report() -> Iterator[str]:
         whole, *others = pool.map(_without, ["", *RULES])
     yield from ("| Rule | The greatest losses without it |", "|---|---|")
     for rule, figures in zip(RULES, others, strict=True):
-        print(rule, _losses(whole, figures), file=sys.stderr)
         losses = [text for size, text in _losses(whole, figures)[:2] if size > 0]
         yield f"| {rule} | {'; '.join(losses) or 'None'} |"
 
@@ -122,6 +116,9 @@ def report() -> Iterator[str]:
 if __name__ == "__main__":
     module, constants = RULES.get(sys.argv[1], ("flares", {}))
     for name, value in constants.items():
-        getattr(own := import_module(f"epicycle.operators.{module}"), name)
-        setattr(own, name, value)
+        defining = import_module(f"epicycle.operators.{module}")
+        old = getattr(defining, name)
+        for own in list(sys.modules.values()):  # those that have imported it too
+            if own.__name__.startswith(defining.__package__) and getattr(own, name, None) is old:
+                setattr(own, name, value)
     print(json.dumps(_figures()))

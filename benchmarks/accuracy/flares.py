@@ -85,7 +85,7 @@ def recall(shape: str, duration: int, sigmas: float, trials: int = 200) -> float
 
 def made_stars(kind: str, trials: int = 400) -> Figures:
     """Each star is run with one bright event and, if it has no events of its own, without."""
-    random, stand, timely, false = np.random.default_rng([1000, *kind.encode()]), 0, 0, 0
+    random, stand, timely, false = np.random.default_rng([1000, *kind.encode()]), 0, 0, []
     for shape in islice(cycle(SHAPES), trials):
         star, start = made_star(random, kind)
         event = made_event(random, shape, star, start)
@@ -95,11 +95,12 @@ def made_stars(kind: str, trials: int = 400) -> Figures:
         ids = {alert["id"] for alert in own if alert["kind"] == event.kind}
         stand += bool(ids)
         timely += any(a["id"] in ids and a["detected"] <= event.due for a in records)
-        false += kind not in EVENTFUL and len(standing(alerts(counted(star))))
+        false += [] if kind in EVENTFUL else [a["status"] for a in alerts(counted(star))]
     return {
         "bright events that stand": stand / trials,
         "announced in time": timely / trials,
-        "false alerts in a million samples": 1e6 * false / (trials * SIZE),
+        "false alerts that stand in a million samples": 1e6 * false.count("update") / trials / SIZE,
+        "false alerts announced in a million samples": 1e6 * false.count("initial") / trials / SIZE,
     }
 
 
@@ -127,14 +128,15 @@ def _set_rows() -> Iterator[str]:
 
 
 def _made_star_row(kind: str) -> str:
-    stand, timely, false = made_stars(kind).values()
-    return f"| {kind} | {stand:.3f} | {timely:.3f} | {'' if kind in EVENTFUL else f'{false:.1f}'} |"
+    stand, timely, *false = made_stars(kind).values()
+    rates = " | ".join("" if kind in EVENTFUL else f"{rate:.1f}" for rate in false)
+    return f"| {kind} | {stand:.3f} | {timely:.3f} | {rates} |"
 
 
 def report() -> Iterator[str]:
     yield from ("| Series | Figure | Result |", "|---|---|---|", *_set_rows())
-    yield "\n| Made star | Bright events that stand | In time | False alerts in a million samples |"
-    yield from ("|---|---|---|---|", *map(_made_star_row, STARS))
+    yield "\n| Made star | Bright events that stand | In time | False, standing | False, announced |"
+    yield from ("|---|---|---|---|---|", *map(_made_star_row, STARS))
     yield from ("", "| Faint events, steps and noise | Result |", "|---|---|")
     for shape, duration, sigmas in (("square", 60, 3), *(("kepler", n, 5) for n in (30, 60, 120))):
         found = recall(shape, duration, sigmas)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..contract.events import DIP, FLARE, RETRACTION, UPDATE
 from ..models.event import NO_RECORD
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import kernel
-from .state import HISTORY, OUTLINE, Record, Records, Workspace
+from .state import HISTORY, OUTLINE, Watched, Workspace
 
 CURVE = OUTLINE + HISTORY  # the most samples that a record carries
 
@@ -28,18 +28,10 @@ def blank(space: Workspace, kind: int, status: int, now: float) -> Record:
 
 
 @kernel
-def report(
-    star: Record,
-    event: Record,
-    entries: Records,
-    points: Records,
-    status: int,
-    truncated: bool,
-    space: Workspace,
-) -> None:
+def report(watched: Watched, event: Record, status: int, truncated: bool, space: Workspace) -> None:
     if status == NO_RECORD:
         return
-    now = entries[(star.count - 1) % HISTORY].time
+    now = watched.history[(watched.star.count - 1) % HISTORY].time
     alert = blank(space, FLARE if event.sign > 0 else DIP, status, now)
     alert.event, alert.start = event.identity, min(event.identity, event.start)
     alert.peak, alert.end = event.peak, max(event.end, event.peak)
@@ -53,7 +45,7 @@ def report(
         if not truncated or event.height < event.amplitude / math.e:
             alert.decay_time = event.decay_time
     if space.curves.shape[2]:
-        _attach(star, event, entries, points, space.curves[space.used[0] - 1])
+        _attach(watched, event, space.curves[space.used[0] - 1])
 
 
 @kernel
@@ -76,7 +68,8 @@ def keep_outline(event: Record, entry: Record, points: Records) -> None:
 
 
 @kernel
-def _attach(star: Record, event: Record, entries: Records, points: Records, curve: Floats) -> None:
+def _attach(watched: Watched, event: Record, curve: Floats) -> None:
+    star, _, entries, points = watched
     oldest, size = max(star.count - HISTORY, 0), 0
     way = -1.0 if star.magnitudes else 1.0
     for point in points[: OUTLINE if event.stride else 0]:

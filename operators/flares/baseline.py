@@ -6,10 +6,12 @@ import numpy as np
 
 from ..models.calibration import clip_at
 from ..models.forecast import State, forecast, local_trend, observe, predict, winsorise
-from ..numerics.arrays import Floats
+from ..models.scan import scan
+from ..models.variation import learn_variation
+from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import formula, kernel
 from ..numerics.order import ranked
-from .state import FILTERS, HISTORY, Record, Records
+from .state import FILTERS, HISTORY
 
 # What a cadence adds to the variance of each filter's level and slope. The first three follow a
 # level with a memory of 16,000, 32 and 6 samples, and the others a trend with one of 35, 8 and 3.
@@ -22,9 +24,10 @@ WARM_UP = 12  # samples that give the first estimate of the noise
 NOISE_MEMORY, RECENT_MEMORY = 256, 24  # samples
 CHANCE_EXCESS = 1.5  # of the recent noise's variance over the true one
 NOISE_CLIP, MISFIT_CLIP = clip_at(2.0), 3.0**2
-# Of the threshold. Two outliers then stay well under it; at the default that is 3.4 sigmas, which
-# is where a cosmic ray in 300 samples becomes likelier than noise.
+# Of the threshold. Two outliers then stay well under it; at the default that is 3.25 sigmas, which
+# is where a cosmic ray in 200 samples becomes likelier than noise.
 OUTLIER_SHARE = 0.52
+NOISE_ERROR = 8.0  # the threshold is raised by this over the number of samples
 ROUNDING = 0.5  # the least sigma in steps, as rounded values can rest on one of them for long
 NO_NOISE = 1e-300  # the variance of a constant
 LARGEST_ERROR = 1e6  # in sigmas, so that its square fits in single precision
@@ -35,9 +38,9 @@ def filter_of(star: Record, lane: int) -> State:
     return (
         star.level[lane],
         star.slope[lane],
-        float(star.variance[lane]),
-        float(star.covariance[lane]),
-        float(star.slope_variance[lane]),
+        star.variance[lane],
+        star.covariance[lane],
+        star.slope_variance[lane],
     )
 
 
@@ -54,7 +57,7 @@ def noise_variance(star: Record) -> float:
 
 
 @formula
-def best_lane(star: Record) -> int:
+def _best_lane(star: Record) -> int:
     """The filter whose forecasts have lately been the closest."""
     best, least = 0, math.inf
     for lane in range(FILTERS):
@@ -72,24 +75,24 @@ def _moved_on(star: Record, lane: int, steps: float) -> State:
 @formula
 def expected(star: Record, steps: float, noise: float) -> tuple[float, float]:
     """The star's next value, and the sigma of that. `noise` is 1 for a usual sample."""
-    lane = best_lane(star)
+    lane = _best_lane(star)
     mean, variance = forecast(_moved_on(star, lane, steps), noise)
     return mean, math.sqrt(variance * max(star.misfit[lane], 1.0) * noise_variance(star))
 
 
 @formula
-def without_outliers(
+def _without_outliers(
     star: Record, value: float, steps: float, noise: float, threshold: float
 ) -> float:
     mean, sigma = expected(star, steps, noise)
     error = min(max((value - mean) / sigma, -1e30), 1e30)
-    last, before_last = float(star.outliers[0]), float(star.outliers[1])
+    last, before_last = star.outliers[0], star.outliers[1]
     star.outliers[0], star.outliers[1] = error, last
     return mean + sigma * winsorise(error, last, before_last, OUTLIER_SHARE * threshold)
 
 
 @formula
-def follow_value(
+def _follow_value(
     star: Record, lane: int, value: float, steps: float, noise: float, sigma: float
 ) -> float:
     """Move one filter on. Returns its forecast error, over the sigma of that."""
@@ -104,12 +107,32 @@ def follow_value(
     return error
 
 
+@kernel
+def search(
+    star: Record, value: float, steps: float, noise: float, threshold: float, space: Records
+) -> float:
+    """Forecast the sample just counted, and scan the errors. Returns the best match's square.
+
+    No branch in here depends on a value.
+    """
+    value, variance = _without_outliers(star, value, steps, noise, threshold), noise_variance(star)
+    for lane in range(FILTERS):
+        space[0].errors[lane] = _follow_value(star, lane, value, steps, noise, math.sqrt(variance))
+    learn_variation(star, value, variance)
+    return scan(star, space) / (1 + NOISE_ERROR / star.count) ** 2
+
+
+@formula
+def note_reading(star: Record, reading: float) -> None:
+    change = abs(reading - star.reading) * (star.count > 0)
+    is_finer = (change != 0) & ((change < star.quantum) | (star.quantum == 0))
+    star.reading, star.quantum = reading, change if is_finer else star.quantum
+
+
 @formula
 def learn_noise(star: Record, value: float, last: float, before_last: float) -> None:
     """From second differences, which neither the baseline nor a slow event moves."""
     change, change_before = value - last, last - before_last
-    is_finer = (change != 0) & ((abs(change) < star.quantum) | (star.quantum == 0))
-    star.quantum = abs(change) if is_finer else star.quantum
     # A jump of any size from a constant, such as a fill value, must leave no trace.
     least = (ROUNDING * min(star.quantum, min(abs(change), abs(change_before)))) ** 2
     usual = max(max(star.noise, star.recent_noise / CHANCE_EXCESS), least)
@@ -123,9 +146,7 @@ def learn_noise(star: Record, value: float, last: float, before_last: float) -> 
 def first_noise(star: Record, entries: Records, spare: Floats) -> None:
     """From the changes between the first samples, of which a third may be anything."""
     for k in range(WARM_UP - 1):
-        spare[k] = change = abs(entries[k + 1].value - entries[k].value)
-        if change and (change < star.quantum or not star.quantum):
-            star.quantum = change
+        spare[k] = abs(entries[k + 1].value - entries[k].value)
     # Two thirds of Gaussian changes are under 1.37 sigmas.
     star.noise = (ranked(spare, WARM_UP - 1, 2 * (WARM_UP - 1) // 3) / 1.37) ** 2
     star.recent_noise = star.noise

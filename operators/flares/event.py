@@ -2,53 +2,27 @@
 
 import math
 
-from ..models.scan import OCTAVES, octave_of
+from ..models.variation import HIGHEST, variation
+from ..numerics.arrays import Record, Records
 from ..numerics.kernel import formula, kernel
 from .baseline import median_of_three
-from .state import DECAYING, HISTORY, PLATEAU, RISING, Record, Records
+from .state import DECAYING, HISTORY, PLATEAU, RISING
 
 SMOOTHED_RATIO = 12.0  # of an event's top to the noise that smoothing leaves
 GROWTH = 1.4  # an event is rising while its height keeps growing by this factor
 PAUSE, SETTLED = 12, 4.0  # it is on a plateau from so many samples, plus so many times its rise
 FALL = 0.25  # the share of its top by which an event must fall to be more than a step
 NOISE_RANGE = 1.8  # the distance between the extremes of smoothed noise, over that of one
-FADING = 0.1  # the share by which it must go on falling
+RECOVERED = 0.75  # the share of its top at which a plateau has not fallen after all
 END_TOLERANCE = 1.5  # sigmas under which an event is over
 CALM = 6  # samples after its end that close a short event
+_OLDEST = 2**15 - 1  # that an age can hold
 SPIKE, SPIKE_STEEPNESS = 4.0, 3.0  # a sample is a cosmic ray if it is so far from its neighbours
-RED_EXCESS = 1.5  # of a bump's variance over that of white noise, which chance may give
-DRIFT = 7.0  # the range of a steady drift, in its standard deviations
-FEW_BLOCKS = 6  # a duration is unknown until the series has lasted so many times as long
-_HIGHEST = 2.0**50  # sigmas, so that the square of a height fits in single precision
-
-
-@kernel
-def note_variation(star: Record, onset: int, sigma: float) -> None:
-    """The height of the star's own bumps at each duration, from its samples before `onset`."""
-    red = spread = 0.0
-    for octave in range(OCTAVES):
-        own, size = star.octaves[octave], 1 << octave
-        if own.boxes_seen >= 3:
-            spread = math.sqrt(max(own.box_variance[0] - 2.0, 0.0) / (3 * size))
-        if onset >= FEW_BLOCKS * size:
-            excess = own.bump_variance / sigma**2 - RED_EXCESS / size
-            red = max(red, math.sqrt(max(excess, 0.0)))
-        else:  # a star that has drifted so far may drift on
-            red = max(2 * red, DRIFT * spread * size / max(onset, 1))
-        own.variation = min(math.sqrt(red * red + 1 / size), _HIGHEST)
-
-
-@formula
-def variation(star: Record, samples: float) -> float:
-    octave = max(octave_of(samples), 1.0)
-    lower = min(int(octave), OCTAVES - 2)
-    below, above = star.octaves[lower].variation, star.octaves[lower + 1].variation
-    return below + (octave - lower) * (above - below)
 
 
 @formula
 def height_of(event: Record, value: float) -> float:
-    return min(max(event.sign * (value - event.baseline) / event.sigma, -_HIGHEST), _HIGHEST)
+    return min(max(event.sign * (value - event.baseline) / event.sigma, -HIGHEST), HIGHEST)
 
 
 @formula
@@ -108,12 +82,12 @@ def follow(star: Record, event: Record, entries: Records) -> None:
     if event.height > GROWTH * event.grown_to + 2 * noise:
         event.grown_to, event.rise_age = event.height, max(event.age, event.rise_age)
         event.phase = min(event.phase, PLATEAU)
-    if event.phase != DECAYING or event.height < event.trough - max(
-        FADING * abs(event.trough), noise
-    ):
+    if event.phase == DECAYING and event.height > RECOVERED * event.top and _has_settled(event):
+        event.phase = PLATEAU  # its fall was noise
+    if event.phase != DECAYING or event.height < event.trough:
         event.trough, event.trough_age = event.height, event.age
     event.top = max(event.top, event.height)
-    event.rise = max(float(event.rise), event.height + min(float(event.drift), 0.0))
+    event.rise = max(event.rise, event.height + min(event.drift, 0.0))
     _measure(star, event, height, time - entries[(n - 1) % HISTORY].time)
 
     if event.phase != DECAYING:
@@ -122,7 +96,7 @@ def follow(star: Record, event: Record, entries: Records) -> None:
         reach = NOISE_RANGE * noise * _extreme(event.age)
         if event.top - event.height > max(FALL * event.top, reach):
             event.phase = DECAYING
-        elif event.phase == RISING and has_settled(event):
+        elif event.phase == RISING and _has_settled(event):
             event.phase = PLATEAU
 
     # The end is where the sum of the heights, less a tolerance, is greatest (Page 1954).
@@ -131,6 +105,11 @@ def follow(star: Record, event: Record, entries: Records) -> None:
     if event.surplus > 0 or time <= event.peak:
         event.surplus, event.end, event.end_age = 0.0, time, event.age
         event.area_to_end = event.area
+
+
+@formula
+def _has_settled(event: Record) -> bool:
+    return event.fall_age > PAUSE + SETTLED * event.rise_age
 
 
 @formula
@@ -151,13 +130,8 @@ def relative_excess(star: Record, event: Record, height: float) -> float:
 
 
 @formula
-def has_settled(event: Record) -> bool:
-    """Whether it has, or had before it fell, stopped rising for long."""
-    return event.fall_age > PAUSE + SETTLED * event.rise_age
-
-
-@formula
 def is_over(event: Record) -> bool:
     """Whether it has been back at the baseline, or has stopped fading, for long enough."""
     back = event.age - 1.25 * event.end_age
-    return event.phase == DECAYING and max(back, event.age - 1.5 * event.trough_age) > CALM
+    stalled = event.age - 1.5 * event.trough_age
+    return event.phase == DECAYING and (max(back, stalled) > CALM or event.age == _OLDEST)

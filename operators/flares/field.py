@@ -7,12 +7,12 @@ import numpy as np
 from ..contract.events import FIELD, UPDATE
 from ..models.calibration import clip_at, clipped, counted, gain, once_known
 from ..models.event import ANNOUNCED, CONFIRM, END, NO_RECORD, OPEN, QUIET, signal
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.kernel import formula, inline_kernel, kernel
 from ..numerics.order import median, ranked
 from .alerts import blank
 from .baseline import GAP, WARM_UP, expected, noise_variance
-from .state import FILTERS, Record, Records, Workspace
+from .state import FILTERS, Workspace
 
 PROBES, FEWEST = 128, 8  # stars of a frame that are looked at
 # Rows of the scratch space. The first four hold each star against its level of a while ago, and the
@@ -26,7 +26,6 @@ KEPT = 0.8  # of the running sum of the frames' changes, from one to the next
 OUTLIER = 3.0  # sigmas, beyond which a star or a frame counts no more
 _CLIP = clip_at(OUTLIER)
 NOTABLE = 1.5  # sigmas of the median star that are worth an alert
-LEFT = 1 / 16  # the share of its depth under which a condition is gone
 LONGEST = 1024  # exposures after which a condition is the new normal
 UNEVEN = 0.5  # the share of a change of the field by which a star's own response may differ
 SHORT = 12  # samples; under a condition, a longer match may be the star's own response to it
@@ -108,8 +107,9 @@ def _has_moved(field: Record, count: int, work: Floats) -> bool:
 def _follow(field: Record, depth: float, error: float, time: float) -> None:
     if time != field.time:
         field.time, field.exposures, field.calm = time, field.exposures + 1, field.calm + 1
+    # Each renewal of the old levels adds to the error of the depth.
     lost = 2.5 * error * math.sqrt(1 + field.exposures / CALM_FRAMES)
-    if abs(depth) > max(lost, LEFT * abs(field.worst)) or field.start == time:
+    if abs(depth) > lost or field.start == time:
         field.calm, field.end = 0, time
     if abs(depth) > abs(field.worst):
         field.worst, field.peak, field.significance = depth, time, abs(depth) / error

@@ -9,8 +9,8 @@ from ..contract.events import DIP, FLARE, UPDATE
 from ..contract.operator import Operator, Result
 from ..contract.stored import StoredState
 from ..models.event import ANNOUNCED, PENDING, QUIET
-from ..numerics.arrays import Floats, Ints
-from .state import ALERT, CURRENT, SUSPENDED, Records
+from ..numerics.arrays import Floats, Ints, Records
+from .state import ALERT, CURRENT, SUSPENDED
 
 
 class _Stars(NamedTuple):

@@ -11,11 +11,12 @@ from ..contract.params import Params, param
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..models.calibration import threshold
-from ..numerics.arrays import Ints
+from ..models.scan import scan_space
+from ..numerics.arrays import Ints, Records
 from .alerts import CURVE
 from .field import PROBES, WORK_ROWS
 from .migration import from_earlier_version
-from .state import ALERT, FIELD_STATE, HISTORY, LAYOUT, STAR, WINDOW_END, Records, Workspace
+from .state import ALERT, FIELD_STATE, FILTERS, HISTORY, LAYOUT, STAR, Workspace
 from .watch import end_series, take_samples
 
 _ALERTS_A_CALL = 256
@@ -58,7 +59,7 @@ class Flares(Operator):
         self._space = Workspace(
             threshold=threshold(self.params.false_alarm_rate),
             work=np.zeros((WORK_ROWS, max(HISTORY, PROBES))),
-            ends=np.zeros(2, WINDOW_END),
+            scan=scan_space(FILTERS),
             unseen=np.zeros(1, STAR),
             used=np.zeros(2, np.int64),
             alerts=np.zeros(_ALERTS_A_CALL, ALERT),

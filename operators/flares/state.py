@@ -1,17 +1,14 @@
 """What the detector remembers of a star and of the field. Brighter is always larger here."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..contract.bank import Layout
 from ..contract.events import ALERT_FIELDS
-from ..models.scan import BLOCKS, OCTAVES
-from ..numerics.arrays import Floats, Ints
-
-Record = Any  # one element of a structured array, which kernels change in place
-Records = NDArray[Any]
+from ..models.scan import scan_fields
+from ..models.variation import VARIATION_FIELDS
+from ..numerics.arrays import Floats, Ints, Record, Records
 
 
 def _fields(kind: str, *names: str) -> list[tuple[str, str]]:
@@ -48,18 +45,6 @@ EVENT = np.dtype(
     ]
 )
 
-# What the scan and its calibration hold for each duration.
-OCTAVE = np.dtype(
-    [
-        ("means", "f8", (2,)),  # of the values in the last two blocks
-        ("bump_variance", "f8"),  # of such a mean against its two neighbours'
-        ("blocks", "f4", (BLOCKS - 1, FILTERS)),
-        ("box_variance", "f4", (FILTERS,)),
-        ("variation", "f4"),  # the root of `bump_variance` in sigmas, from before the open event
-        ("boxes_seen", "i2"),
-    ]
-)
-
 STAR = np.dtype(
     [
         # The forecast. Variances of the filters are in units of the noise's.
@@ -71,9 +56,6 @@ STAR = np.dtype(
         ("quantum", "f8"),  # the smallest change seen
         ("error_bar", "f8"),  # their usual size
         ("offset", "f8"),  # what the field's condition has added to the values
-        ("count", "i8"),  # usable samples so far
-        ("restarted", "i8"),  # the count at which the filters last had to find the level
-        ("censored", "i8"),  # the count at the latest sample of an announced event
         ("outliers", "f4", (2,)),  # the last two forecast errors, in their sigmas
         ("missed", "i2"),  # cadences since the latest usable sample
         # These count samples, while they are few: since any gap, since one that lost the level, and
@@ -84,7 +66,7 @@ STAR = np.dtype(
         ("rest_level", "f8"),  # from which they began; the way back to it is no event
         ("before_gap", "f8"),  # the level at that time
         ("cycle_height", "f8"),  # of the latest events that were the star's own variation
-        ("octaves", OCTAVE, (OCTAVES,)),
+        *scan_fields(FILTERS, VARIATION_FIELDS),
     ]
 )
 ENTRY = np.dtype(_fields("f8", "time", "value"))
@@ -118,18 +100,14 @@ ALERT = np.dtype(
     [*ALERT_FIELDS, *_fields("f8", "amplitude", "equivalent_duration", "rise_time", "decay_time")]
 )
 
-# What is not stored of a window, in octave 0 and in the upper octave that is due.
-WINDOW_END = np.dtype([("oldest", "f4", (FILTERS,)), ("precision", "f4", (FILTERS,))])
 
+class Watched(NamedTuple):
+    """One star's row of each array."""
 
-class Match(NamedTuple):
-    """The shape that the latest forecast errors fit best."""
-
-    square: float  # of its significance
-    product: float  # with the errors, in sigmas of the white noise
-    octave: int
-    blocks: int
-    lane: int  # the filter
+    star: Record
+    events: Records
+    history: Records
+    outline: Records
 
 
 class Workspace(NamedTuple):
@@ -137,7 +115,7 @@ class Workspace(NamedTuple):
 
     threshold: float  # in sigmas
     work: Floats
-    ends: Records
+    scan: Records
     unseen: Records  # a star that has not begun
     used: Ints  # alerts written, and the position of the sample at hand
     alerts: Records

@@ -6,20 +6,30 @@ from numpy.typing import NDArray
 from ..contract.samples import MAGNITUDE
 from ..models.event import ANNOUNCED, QUIET, REJECT
 from ..models.scan import OCTAVES, due_octave
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.kernel import formula, kernel
 from ..numerics.prefetch import prefetch
-from .baseline import GAP, GAP_IN_EVENT, WARM_UP, first_noise, learn_noise, median_of_three, restart
-from .decision import attend, close, forget, interrupt
+from .baseline import (
+    GAP,
+    GAP_IN_EVENT,
+    WARM_UP,
+    first_noise,
+    learn_noise,
+    median_of_three,
+    note_reading,
+    restart,
+    search,
+)
 from .field import announce, correct, measure, uncorrect
-from .search import search
-from .state import CURRENT, ENTRY, HISTORY, OCTAVE, PLATEAU, STAR, Record, Records, Workspace
+from .opening import take_match
+from .state import CURRENT, ENTRY, HISTORY, PLATEAU, STAR, Watched, Workspace
+from .verdict import DELAY, advance, close, forget, interrupt
 
 STUCK = 2.0  # a reading that repeats is stuck, or a filler, if its sigma is over so many steps
 CENSORS = True  # whether an announced event is left out of the noise and the calibration
 ERROR_BAR_MEMORY = 64  # samples
 _AHEAD = 2  # samples
-_OCTAVE_BYTES, _ENTRY_BYTES = OCTAVE.itemsize, ENTRY.itemsize
+_OCTAVE_BYTES, _ENTRY_BYTES = STAR["octaves"].base.itemsize, ENTRY.itemsize
 _HEAD_BYTES = STAR.itemsize - (OCTAVES - 1) * _OCTAVE_BYTES
 _ALERTS_A_SAMPLE = 16  # at most
 _LONGEST_GAP = 2**14  # cadences that are counted
@@ -62,13 +72,14 @@ def take_samples(
         is_stuck = values[i] == star.reading and 0 < (STUCK * star.quantum) ** 2 < star.noise
         if np.isnan(values[i]) or is_stuck:
             continue
-        star.reading, star.magnitudes = values[i], flags[i] & MAGNITUDE != 0
+        note_reading(star, values[i])
+        star.magnitudes = flags[i] & MAGNITUDE != 0
         event, entries = events[row, CURRENT], histories[row]
 
         # A survey that takes a few samples a visit has no gaps: that is just how it samples.
         longest = GAP if event.state == QUIET or star.visit < WARM_UP else GAP_IN_EVENT
         if star.missed > longest and star.visit >= WARM_UP:
-            interrupt(star, events[row], entries, outlines[row], space)
+            interrupt(Watched(star, events[row], entries, outlines[row]), space)
             star.before_gap, star.run = median_of_three(entries, star.count - 2), 0
             star.rest_sign = 0
         if frames[i] >= 0 and field.shift and star.count >= WARM_UP:
@@ -94,14 +105,18 @@ def take_samples(
         last, before_last = entries[(star.count - 2) % HISTORY], entries[(star.count - 3) % HISTORY]
         learn_noise(star, value, last.value, before_last.value)
         noise = _own_noise(star, errors[i]) + field.scatter * (frames[i] >= 0)
-        square = search(star, value, elapsed, noise, space.threshold, space.ends)
+        square = search(star, value, elapsed, noise, space.threshold, space.scan)
         forget(star, value)
         if event.state != QUIET or square > space.threshold**2:
-            attend(star, events[row], entries, outlines[row], square, space)
+            watched = Watched(star, events[row], entries, outlines[row])
+            restarted = star.restarted
+            advance(watched, star.count - DELAY, space)
+            if square > space.threshold**2 and star.restarted == restarted:
+                take_match(watched, square, space)
         if star.noisy < WARM_UP:
             star.noisy += star.noise > 0
             if _zigzags(star, entries):  # the constant so far was a filler, and this is the star
-                close(star, events[row], entries, outlines[row], REJECT, False, space)
+                close(Watched(star, events[row], entries, outlines[row]), REJECT, False, space)
                 stars[row] = space.unseen[0]
                 star.begun = True
     return len(rows)
@@ -153,7 +168,8 @@ def _begin(star: Record, entries: Records, space: Workspace) -> None:
         if (entries[n].value - level) ** 2 > (2 * WARM_UP) ** 2 * star.noise:  # as a fill value is
             entries[n].value = level
         star.count += 1
-        search(star, entries[n].value, 1.0, 1.0, space.threshold, space.ends)
+        search(star, entries[n].value, 1.0, 1.0, space.threshold, space.scan)
+    star.restarted = 1  # an event needs a sample before it
 
 
 @kernel
@@ -173,7 +189,7 @@ def end_series(
         if used[0] + _ALERTS_A_SAMPLE > len(space.alerts):
             return i
         row, star, used[1] = rows[i], stars[rows[i]], i
-        interrupt(star, events[row], histories[row], outlines[row], space)
+        interrupt(Watched(star, events[row], histories[row], outlines[row]), space)
         field.stars -= star.begun
         if field.state != QUIET and not field.stars:
             announce(field, field.time, True, space)

@@ -12,12 +12,9 @@ Clip = tuple[float, float]
 
 _TESTS_A_SAMPLE = 5  # the independent ones among all shapes, octaves and filters; measured
 FREE = 3  # values
-_MEMORY, _FEWEST = 1024, 64  # samples, but at least so many blocks
-_OVERLAP = 3  # successive boxes share blocks, so three of them make a degree of freedom
-_SPREAD = 2.0  # a variance from n degrees of freedom is raised by this over n + 1
-_FORGETTING = 0.7  # the prior's weight falls by this many e-folds with each of them
-_FREEDOM = np.arange(_MEMORY + 1) / _OVERLAP
-_INFLATION, _PRIOR_WEIGHT = 1 + _SPREAD / (_FREEDOM + 1), np.exp(-_FORGETTING * _FREEDOM)
+_MEMORY, _LEAST_MEMORY = 1024, 64  # samples, but at least so many blocks
+_FREEDOM = np.arange(_MEMORY + 1) / 3  # successive boxes share blocks
+_INFLATION, _PRIOR_WEIGHT = 1 + 2 / (_FREEDOM + 1), np.exp(-0.7 * _FREEDOM)
 _PRIOR_WEIGHT[0] = math.inf
 
 
@@ -42,7 +39,7 @@ def counted(seen: int, more: int) -> int:
 @formula
 def gain(seen: int, octave: int) -> float:
     """The weight of the latest of `seen` values: a plain mean at first, and then a fading one."""
-    return 1 / min(max(seen, 1), max(_MEMORY >> octave, _FEWEST))
+    return 1 / min(max(seen, 1), max(_MEMORY >> octave, _LEAST_MEMORY))
 
 
 @formula
@@ -59,5 +56,5 @@ def clipped(square: float, variance: float, clip: Clip) -> float:
 
 @formula
 def caution(seen: int) -> tuple[float, float]:
-    """The weights of a learnt variance and of a prior one, in the variance to judge by."""
+    """The weights of a variance that rests on `seen` boxes, and of a prior one, to judge by."""
     return _INFLATION[seen], _PRIOR_WEIGHT[seen]

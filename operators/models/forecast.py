@@ -55,13 +55,14 @@ def observe(predicted: State, error: float, precision: float) -> State:
 
 
 @formula
-def rewind(state: State, mean_error: float, samples: float) -> tuple[float, float]:
-    """The level and the slope as they would be without the latest errors.
+def rewind(
+    level: float, slope: float, gain: float, slope_gain: float, error: float, samples: float
+) -> tuple[float, float]:
+    """A steady filter's level and slope as they would be without so many equal errors.
 
-    It is exact for equal errors in a steady filter, whose gains are its two covariances.
+    After a sample of unit noise, its gains are the level's variance and the covariance.
     """
-    level, slope, gain, slope_gain, _ = state
-    total = mean_error * samples
+    total = error * samples
     return level - (gain + slope_gain * (samples - 1) / 2) * total, slope - slope_gain * total
 
 

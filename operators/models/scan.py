@@ -2,31 +2,65 @@
 
 A block of octave k is the sum of 2**k errors, scaled to keep their variance. Each sample is a block
 of octave 0, and it joins the two latest blocks of one octave into a block of the next. Whenever an
-octave gets a block, its latest six are matched against a few shapes.
+octave gets a block, its latest six are matched against a few shapes, and the best match is judged
+against that octave's own past. The errors of several forecasts are scanned side by side, as lanes.
+
+A series' record needs the `scan_fields`. No branch in `scan` depends on a value.
 """
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats
-from ..numerics.kernel import formula
+from ..numerics.arrays import Floats, Record, Records
+from ..numerics.kernel import formula, inline_kernel, kernel
+from .calibration import caution, clip_at, clipped, counted, gain, once_known
 
 OCTAVES = 11  # the longest shape then has 6,144 samples
 BLOCKS = 6  # in a window; all but the oldest are stored
 
-Window = tuple[float, float, float, float, float, float]  # the newest block first
-
-# Two boxes, which leave a gap of at most 1.5 between durations, and a flare that fades.
+# Two boxes, which leave a factor of at most 1.5 between durations, and a flare that fades.
 SHAPE_BLOCKS = (3, 4, 6)
 _FADING = np.float32(2**-0.5)  # from one block of the flare to the next
 _SQUARES = 3, 4, sum(_FADING ** (2 * age) for age in range(BLOCKS))
 NORMS = tuple(np.float32(square**-0.5) for square in _SQUARES)
-_PAIR_NORM, _NONE = np.float32(2**-0.5), np.float32(0)
+_PAIR_NORM, _ZERO, _ONE = np.float32([2**-0.5, 0, 1])  # single precision, like the arrays
+
+# Flares that are too faint to be found are no noise, so high sums count for less once the variance
+# is well known. Until then a tight clip would keep it from growing.
+CLIP, HIGH_CLIP, WELL_KNOWN = clip_at(3.0), clip_at(1.5), 300
+# The prior at a duration not yet seen: so many sigmas of variation, on top of the variance of the
+# octave below as it would grow in a random walk.
+UNSEEN, GROWTH = 2.5, 4.0
 
 # The ruler sequence 1, 2, 1, 3, 1, 2, 1, 4, ... in which octave k comes every 2**k samples.
 _CYCLE = 2 ** (OCTAVES - 1)
 _DUE = np.array([OCTAVES, *((n & -n).bit_length() for n in range(1, _CYCLE))])
+
+
+class Match(NamedTuple):
+    """The shape that the latest forecast errors fit best."""
+
+    mean: float  # of those errors
+    samples: int
+    octave: int
+    lane: int
+
+
+def scan_fields(lanes: int, more: list[Any]) -> list[Any]:
+    """`more` are further fields of each octave, which then share its cache lines."""
+    sums = [("blocks", "f4", (BLOCKS - 1, lanes)), ("variance", "f4", (lanes,)), ("seen", "i2")]
+    return [
+        ("count", "i8"),  # samples so far
+        ("restarted", "i8"),  # no match reaches back beyond this count
+        ("censored", "i8"),  # nor does the calibration learn from a window that does
+        ("octaves", np.dtype(more + sums), (OCTAVES,)),
+    ]
+
+
+def scan_space(lanes: int) -> Records:
+    """Scratch space, for octave 0 and for the upper octave that is due."""
+    return np.zeros(2, [(name, "f4", (lanes,)) for name in ("errors", "oldest", "precision")])
 
 
 @formula
@@ -41,45 +75,87 @@ def lag(octave: int) -> int:
     return max((1 << octave >> 1) - 1, 0)
 
 
-@formula
-def octave_of(samples: float) -> float:
-    return min(math.log2(max(samples, 1.0)), OCTAVES - 1.0)
+@inline_kernel
+def scan(series: Record, space: Records) -> float:
+    """Take `space[0].errors`, in sigmas, of the sample that `series.count` has just counted.
+
+    Returns the square of the best match's significance.
+    """
+    best, due = _scan_octave(series, 0, space[0]), due_octave(series.count)
+    if due < OCTAVES:
+        below, errors = series.octaves[due - 1].blocks, space[1].errors
+        for lane in range(len(errors)):
+            errors[lane] = (below[0, lane] + below[1, lane]) * _PAIR_NORM
+        best = max(best, _scan_octave(series, due, space[1]))
+    return best
+
+
+@inline_kernel
+def _scan_octave(series: Record, octave: int, space: Record) -> float:
+    own, room, best = series.octaves[octave], _room(series, octave), _ZERO
+    is_clean = series.count - lag(octave) - (BLOCKS << octave) >= series.censored
+    own.seen = seen = counted(own.seen, is_clean)
+    share = np.float32(is_clean * gain(seen, octave))
+    weight, prior_weight = _single(caution(seen))
+    unseen, growth = _single((UNSEEN**2 * (SHAPE_BLOCKS[0] << octave), GROWTH * (octave > 0)))
+    low = _single(once_known(CLIP, seen))
+    high = _single(HIGH_CLIP) if seen > WELL_KNOWN else low
+    for lane in range(len(space.errors)):
+        window = (space.errors[lane], *_stored(own.blocks, lane))
+        for age in range(BLOCKS - 1):
+            own.blocks[age, lane] = window[age]
+        # The older half is learnt from, which an event does not reach until it could have shown.
+        box, variance = (window[3] + window[4] + window[5]) * NORMS[0], own.variance[lane]
+        rise, fall, usual = max(box, _ZERO), min(box, _ZERO), max(variance, _ONE)
+        square = clipped(rise * rise, usual, high) + clipped(fall * fall, usual, low)
+        own.variance[lane] = variance = variance + share * (square - variance)
+
+        prior = unseen + growth * series.octaves[max(octave - 1, 0)].variance[lane]
+        precision = _ONE / (weight * max(variance, _ONE) + prior_weight * prior)
+        space.oldest[lane], space.precision[lane] = window[5], precision
+        a, b, c = _products(window, room)
+        best = max(best, max(max(a * a, b * b), c * c) * precision)
+    return best
+
+
+@kernel
+def best_match(series: Record, space: Records) -> Match:
+    """The match whose square the latest `scan` has returned."""
+    best, most, due = Match(0.0, 0, 0, 0), 0.0, due_octave(series.count)
+    for upper in range(1 + (due < OCTAVES)):
+        octave, own = upper * due, space[upper]
+        for lane in range(len(own.errors)):
+            window = (*_stored(series.octaves[octave].blocks, lane), own.oldest[lane])
+            for shape, product in enumerate(_products(window, _room(series, octave))):
+                if product * product * own.precision[lane] > most:
+                    most = product * product * own.precision[lane]
+                    samples = SHAPE_BLOCKS[shape] << octave
+                    best = Match(product / samples**0.5, samples, octave, lane)
+    return best
 
 
 @formula
-def joined(blocks: Floats, lane: int) -> float:
-    """The next block of the octave above these, which are indexed by age and lane."""
-    return (blocks[0, lane] + blocks[1, lane]) * _PAIR_NORM
-
-
-@formula
-def push(blocks: Floats, lane: int, block: float) -> Window:
-    window = (block, *stored(blocks, lane))
-    blocks[0, lane], blocks[1, lane], blocks[2, lane], blocks[3, lane], blocks[4, lane] = window[:5]
-    return window
-
-
-@formula
-def stored(blocks: Floats, lane: int) -> tuple[float, float, float, float, float]:
+def _stored(blocks: Floats, lane: int) -> tuple[Any, ...]:
     return blocks[0, lane], blocks[1, lane], blocks[2, lane], blocks[3, lane], blocks[4, lane]
 
 
 @formula
-def match(window: Window, room: int) -> tuple[float, float, float]:
-    """The window's product with each shape, or 0 for one that needs more than `room` blocks.
+def _room(series: Record, octave: int) -> int:
+    return (series.count - lag(octave) - series.restarted) >> octave
 
-    In white noise, a product has the variance of one error.
-    """
+
+@formula
+def _products(window: tuple[Any, ...], room: int) -> tuple[float, float, float]:
+    """Of a window, newest block first, with each shape; 0 if that has more than `room` blocks."""
     a, b, c, d, e, f = window
     flare = f + _FADING * (e + _FADING * (d + _FADING * (c + _FADING * (b + _FADING * a))))
     return (
-        (a + b + c) * (NORMS[0] if room >= SHAPE_BLOCKS[0] else _NONE),
-        (a + b + c + d) * (NORMS[1] if room >= SHAPE_BLOCKS[1] else _NONE),
-        flare * (NORMS[2] if room >= SHAPE_BLOCKS[2] else _NONE),
+        (a + b + c) * (NORMS[0] if room >= SHAPE_BLOCKS[0] else _ZERO),
+        (a + b + c + d) * (NORMS[1] if room >= SHAPE_BLOCKS[1] else _ZERO),
+        flare * (NORMS[2] if room >= SHAPE_BLOCKS[2] else _ZERO),
     )
 
 
 @formula
-def earlier_box(window: Window) -> float:
-    """The first shape as it was three blocks ago. An event does not reach it until it has shown."""
-    return (window[3] + window[4] + window[5]) * NORMS[0]
+def _single(pair: tuple[float, float]) -> tuple[Any, Any]:
+    return np.float32(pair[0]), np.float32(pair[1])

@@ -7,3 +7,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Record = Any  # one element of a structured array, which kernels change in place
+Records = NDArray[Any]
