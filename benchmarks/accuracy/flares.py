@@ -135,7 +135,7 @@ def _made_star_row(kind: str) -> str:
 
 def report() -> Iterator[str]:
     yield from ("| Series | Figure | Result |", "|---|---|---|", *_set_rows())
-    yield "\n| Made star | Bright events that stand | In time | False, standing | False, announced |"
+    yield "\n| Made star | Bright events stand | In time | False, standing | False, announced |"
     yield from ("|---|---|---|---|---|", *map(_made_star_row, STARS))
     yield from ("", "| Faint events, steps and noise | Result |", "|---|---|")
     for shape, duration, sigmas in (("square", 60, 3), *(("kepler", n, 5) for n in (30, 60, 120))):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..models.variation import HIGHEST, variation
 from ..numerics.arrays import Record, Records
 from ..numerics.kernel import formula, kernel
@@ -58,7 +60,7 @@ def note_peak(event: Record, entries: Records, n: int, latest: int) -> None:
     height = _without_spike(event, entries, n, latest)
     if height < event.height + reach:
         height = min(height, event.height)
-    if height > event.amplitude:
+    if np.float32(height) > event.amplitude:  # rounded alike, so that the first of equals stays
         event.amplitude, event.peak = height, entries[n % HISTORY].time
         event.decay_time = (event.peak - entries[(n - 1) % HISTORY].time) / 2
 
@@ -88,7 +90,7 @@ def follow(star: Record, event: Record, entries: Records) -> None:
         event.trough, event.trough_age = event.height, event.age
     event.top = max(event.top, event.height)
     event.rise = max(event.rise, event.height + min(event.drift, 0.0))
-    _measure(star, event, height, time - entries[(n - 1) % HISTORY].time)
+    _measure(star, event, height, time, entries[(n - 1) % HISTORY].time)
 
     if event.phase != DECAYING:
         note_peak(event, entries, n, latest)
@@ -113,10 +115,11 @@ def _has_settled(event: Record) -> bool:
 
 
 @formula
-def _measure(star: Record, event: Record, height: float, span: float) -> None:
+def _measure(star: Record, event: Record, height: float, time: float, before: float) -> None:
+    span = time - before
     event.power += event.height**2
     # The time spent above 1/e of the peak is steadier in noise than the first crossing.
-    event.decay_time += span * (height > event.amplitude / math.e)
+    event.decay_time += span * (time > event.peak and height > event.amplitude / math.e)
     event.area += span * relative_excess(star, event, height)
 
 

@@ -62,15 +62,20 @@ def measure(
         factor, factor_misfit = _common_part(True, count, work)
         field.proportional = factor_misfit < misfit
         field.shift = factor if field.proportional else shift
+    fading = SCATTER_KEPT * min(field.scatter, 100.0)
+    field.scatter = max(BURST * _excess_scatter(field, count, work), fading * (fading > 1e-3))
 
-    # Under thin cloud or poor seeing, the stars scatter more long before each can tell.
+
+@formula
+def _excess_scatter(field: Record, count: int, work: Floats) -> float:
+    """Under thin cloud or poor seeing, the stars scatter more long before each can tell."""
+    # Of Gaussian errors, 85% are under 1.44 sigmas, to within 1 / sqrt(count) of that.
+    rank, usual, under = min(count * 85 // 100, count - 3), 1.44 * (1 + 2 / math.sqrt(count)), 0
     for k in range(count):
         own = field.shift * (work[_LEVEL, k] if field.proportional else 1.0)
         work[_SPARE, k] = abs(work[_ERROR, k] - own) / work[_SIGMA, k]
-    # Of Gaussian errors, 85% are under 1.44 sigmas, to within 1 / sqrt(count) of that.
-    spread = ranked(work[_SPARE], count, min(count * 85 // 100, count - 3)) / 1.44
-    excess = (spread / (1 + 2 / math.sqrt(count))) ** 2 - 1
-    field.scatter = max(BURST * excess, SCATTER_KEPT * min(field.scatter, 100.0) - 1e-3, 0.0)
+        under += work[_SPARE, k] < usual
+    return 0.0 if under > rank else (ranked(work[_SPARE], count, rank) / usual) ** 2 - 1
 
 
 @inline_kernel

@@ -28,7 +28,7 @@ from .verdict import DELAY, advance, close, forget, interrupt
 STUCK = 2.0  # a reading that repeats is stuck, or a filler, if its sigma is over so many steps
 CENSORS = True  # whether an announced event is left out of the noise and the calibration
 ERROR_BAR_MEMORY = 64  # samples
-_AHEAD = 2  # samples
+_AHEAD, _IN_CACHE = 2, 256  # samples, and the stars of a megabyte
 _OCTAVE_BYTES, _ENTRY_BYTES = STAR["octaves"].base.itemsize, ENTRY.itemsize
 _HEAD_BYTES = STAR.itemsize - (OCTAVES - 1) * _OCTAVE_BYTES
 _ALERTS_A_SAMPLE = 16  # at most
@@ -125,7 +125,7 @@ def take_samples(
 @formula
 def _prefetch(stars: Records, events: Records, histories: Records, rows: Ints, i: int) -> None:
     """The stars of a frame are not in the cache, and each one's count says what else it needs."""
-    if i + 2 * _AHEAD < len(rows) and rows[i + _AHEAD] != rows[i]:
+    if len(stars) > _IN_CACHE and i + 2 * _AHEAD < len(rows) and rows[i + _AHEAD] != rows[i]:
         prefetch(stars[rows[i + 2 * _AHEAD]], _HEAD_BYTES)
         row = rows[i + _AHEAD]
         star = stars[row]
@@ -142,10 +142,8 @@ def _own_noise(star: Record, error_bar: float) -> float:
         return 1.0
     star.error_bar = star.error_bar or error_bar
     ratio = error_bar / star.error_bar
-    if star.censored < star.count:
-        star.error_bar *= 1 + (min(ratio, 2.0) - 1) / min(
-            star.count - WARM_UP + 1, ERROR_BAR_MEMORY
-        )
+    share = (star.censored < star.count) / min(star.count - WARM_UP + 1, ERROR_BAR_MEMORY)
+    star.error_bar *= 1 + (min(ratio, 2.0) - 1) * share
     return min(max(ratio, 1.0), 1e6) ** 2
 
 

@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def once_known(clip: Clip, seen: int) -> Clip:
 
 
 @formula
-def clipped(square: float, variance: float, clip: Clip) -> float:
+def clipped(square: Any, variance: Any, clip: Clip) -> float:
     """What a square says of the variance. An outlier moves that by a small factor at most."""
     return min(square, clip[0] * variance) * clip[1]
 

@@ -24,7 +24,7 @@ SHAPE_BLOCKS = (3, 4, 6)
 _FADING = np.float32(2**-0.5)  # from one block of the flare to the next
 _SQUARES = 3, 4, sum(_FADING ** (2 * age) for age in range(BLOCKS))
 NORMS = tuple(np.float32(square**-0.5) for square in _SQUARES)
-_PAIR_NORM, _ZERO, _ONE = np.float32([2**-0.5, 0, 1])  # single precision, like the arrays
+_PAIR_NORM, _ZERO, _ONE = np.float32(2**-0.5), np.float32(0), np.float32(1)  # as the arrays are
 
 # Flares that are too faint to be found are no noise, so high sums count for less once the variance
 # is well known. Until then a tight clip would keep it from growing.
@@ -115,7 +115,7 @@ def _scan_octave(series: Record, octave: int, space: Record) -> float:
         space.oldest[lane], space.precision[lane] = window[5], precision
         a, b, c = _products(window, room)
         best = max(best, max(max(a * a, b * b), c * c) * precision)
-    return best
+    return float(best)
 
 
 @kernel

@@ -9,17 +9,18 @@ from numba.extending import intrinsic, overload
 
 _LINE_BYTES = 64
 _FOR_WRITING, _KEEP_CLOSE, _DATA = 1, 3, 1  # the arguments of llvm.prefetch
+_WITHOUT_RUNTIME: Any = {"_nrt": False}  # as kernels are
 
 
 def prefetch(record: Any, size: int) -> None:
     """Fetch the first `size` bytes of a record into the cache. No result depends on it."""
 
 
-@overload(prefetch, jit_options={"_nrt": False})
+@overload(prefetch, jit_options=_WITHOUT_RUNTIME)
 def _compiled(record: Any, size: Any) -> Any:
     def each_line(record: Any, size: Any) -> None:
         for offset in range(0, size + _LINE_BYTES - 1, _LINE_BYTES):
-            _prefetch_line(record, offset)
+            _prefetch_line(record, offset)  # type: ignore[call-arg]
 
     return each_line
 
