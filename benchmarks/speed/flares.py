@@ -1,14 +1,17 @@
-"""The cost of a sample in `flares`, beside the first release."""
+"""The cost of a sample in `flares`. Run as a module, it is timed beside the second release."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from benchmarks.accuracy.made_stars import made_star
-from benchmarks.released import beside_release
-from benchmarks.timing import Trial
+from benchmarks.released import SECOND, beside_release
+from benchmarks.timing import Trial, medians
 from epicycle.backtest import simulate_night
 from epicycle.operators import Flares, Samples
+
+_MADE = (f"100 {kind} stars" for kind in ("quiet", "rotating", "red", "active"))
+WORKLOADS = "10,000 quiet stars", "The simulated night", *_MADE
 
 
 def _workload(name: str) -> np.ndarray:
@@ -49,9 +52,13 @@ def frames(name: str) -> Trial:
 
 
 def report() -> Iterator[str]:
-    yield "| Frames of | µs a sample | In release 0.1.0 | Ratio |\n|---|---|---|---|"
-    made = (f"100 {kind} stars" for kind in ("quiet", "rotating", "red", "active"))
-    for name in ("10,000 quiet stars", "The simulated night", *made):
-        ours, released = beside_release(f"{__name__}:frames", name)
-        yield f"| {name} | {ours:.3f} | {released:.3f} | {ours / released:.2f} |"
+    yield "| Frames of | µs a sample |\n|---|---|"
+    for name in WORKLOADS:
+        yield f"| {name} | {medians(frames(name))[0]:.2f} |"
     yield f"\nA star's state is {Flares().state_bytes:,} bytes."
+
+
+if __name__ == "__main__":
+    for name in WORKLOADS:
+        ours, released = beside_release("benchmarks.speed.flares:frames", name, commit=SECOND)
+        print(f"{name}: {ours:.3f} µs a sample, and {released:.3f} in {SECOND}")
