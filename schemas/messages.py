@@ -42,6 +42,7 @@ class Chunk:
     errors: Floats | None = None
     about: SeriesInfo | None = None
     as_of: float | None = None  # samples before this time are history, which may be known already
+    bands: list[str] | None = None  # one for each time, if `series` is an object with several
 
 
 @dataclass(slots=True)

@@ -16,6 +16,7 @@ NEW_CADENCE = 4
 
 Lengths counted in samples no longer hold. It comes a dozen samples or so after the change itself.
 """
+EARLIER = 8  # for a step that takes objects: history from before the object's first sample
 
 
 class Samples(NamedTuple):
@@ -39,8 +40,10 @@ class Samples(NamedTuple):
         unit_seconds: The seconds in one unit of time, or 1 if the time system has no unit.
         zone_offsets: The seconds by which the source's local time is ahead of UTC.
         objects: A hash that the bands of one object share, or 0 for other series.
+        bands: None, but for `transients`, whose series are whole objects. It then numbers each
+            object's bands from 0, and the bands of one exposure may share a time.
 
-    The last three are None outside a topology. This operator shows where a new cadence is adopted,
+    The last four are None outside a topology. This operator shows where a new cadence is adopted,
     on a series that slows from one sample a second to one in five:
 
     >>> from epicycle.operators import NEW_CADENCE, Operator, Result, Stream
@@ -71,6 +74,7 @@ class Samples(NamedTuple):
     unit_seconds: Floats | None = None
     zone_offsets: Floats | None = None
     objects: Ints | None = None
+    bands: Ints | None = None
 
     def calendar(self) -> tuple[Floats, Floats]:
         """`unit_seconds` and `zone_offsets`, as seconds of UTC where the batch does not say."""
