@@ -5,16 +5,18 @@ import io
 import json
 import lzma
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
+from importlib import import_module
 from types import ModuleType
 from typing import IO, Any, NamedTuple
 
 from . import limits
-from .avro_size import SizeCheck, end_of
+from .avro_size import SizeCheck
 from .errors import EpicycleError, RecordError, import_extra
 from .registry import Registry
+from .schema_wait import SchemaWait
 
 Paths = tuple[str, ...] | None
 """The fields that will be looked at. None stands for all."""
@@ -51,43 +53,32 @@ class Schema:
         for each in (*references, definition):
             self.parsed = self._fastavro.parse_schema(each, self._named, _ignore_default_error=True)
         self._check = SizeCheck(self.parsed, self._named)
-        self._parts: dict[Paths, tuple[Any, list[Any]]] = {None: (self.parsed, [])}
+        self._pruners: dict[tuple[Paths, tuple[str, ...]], tuple[Any, Any]] = {}
 
-    def read(self, data: bytes, count: int, paths: Paths = None) -> list[Any]:
+    def read(
+        self, data: bytes, count: int, paths: Paths = None, lists: tuple[str, ...] = ()
+    ) -> list[Any]:
+        """Those of a lone record's fields that `lists` names may each be given as a `Table`."""
         self._check(data, count)
-        if paths not in self._parts:
-            self._parts[paths] = self._without_cutouts(paths or ())
-        (head, cutouts), stream, records = self._parts[paths], io.BytesIO(data), []
-        for _ in range(count):
-            records.append(self._fastavro.schemaless_reader(stream, head))
-            if cutouts:
-                stream.seek(end_of(cutouts, self._named, data, stream.tell()))
-        if stream.read(1):
+        if (wanted := (paths, lists if count == 1 else ())) not in self._pruners:
+            self._pruners[wanted] = self._pruner(*wanted)
+        schema, prune = self._pruners[wanted]
+        kept, tables, taken = prune(data, count) if prune else (data, {}, len(data))
+        stream = io.BytesIO(kept)
+        records = [self._fastavro.schemaless_reader(stream, schema) for _ in range(count)]
+        if taken < len(data) or stream.read(1):
             raise RecordError("undecodable", "bytes are left over: another schema wrote it")
-        return records
+        return [records[0] | tables] if tables else records
 
-    def _without_cutouts(self, paths: tuple[str, ...]) -> tuple[Any, list[Any]]:
-        """Packets end in images. Returns the schema up to those, and their types to step over.
+    def _pruner(self, paths: Paths, lists: tuple[str, ...]) -> tuple[Any, Any]:
+        """The schema of what is left, and the function that leaves it, if there is one."""
+        if paths:
+            from .avro_pruning import Pruner, TooIntricate  # numba is slow to load
 
-        To skip the other fields that are not mapped takes fastavro longer than to read them.
-        """
-        if not (isinstance(self.parsed, dict) and self.parsed["type"] == "record"):
-            return self.parsed, []
-        mapped = {path.partition(".")[0] for path in paths}
-        fields, cutouts = list(self.parsed["fields"]), list[Any]()
-        while fields and fields[-1]["name"] not in mapped and self._holds_bytes(fields[-1]["type"]):
-            cutouts.insert(0, fields.pop()["type"])
-        return self.parsed | {"fields": fields}, cutouts
-
-    def _holds_bytes(self, kind: Any) -> bool:
-        """Whether it is bytes, or a record with such a field."""
-        branches = kind if isinstance(kind, list) else [kind]
-        known = (
-            self._named.get(each, each) if isinstance(each, str) else each for each in branches
-        )
-        records = (each for each in known if isinstance(each, dict))
-        inner = [field["type"] for each in records for field in each.get("fields", ())]
-        return "bytes" in [*branches, *inner]
+            with suppress(TooIntricate):
+                prune = Pruner(self.parsed, self._named, paths, lists)
+                return self._fastavro.parse_schema(prune.schema), prune
+        return self.parsed, None
 
 
 class Block(NamedTuple):
@@ -98,12 +89,15 @@ class Block(NamedTuple):
 
 def parser(
     schema_file: str | None,
-    registry: Registry | None = None,
+    registry: Registry | SchemaWait | None = None,
     paths: Paths = None,
     has_header: bool = True,
+    lists: tuple[str, ...] = (),
 ) -> Callable[[bytes], list[Any]]:
     """A function from one Kafka record to the Avro records in it."""
     library()
+    if paths:
+        import_module(".avro_walk", __package__)  # which compiles it, before any record is read
     from_file = None if schema_file is None else Schema(load_schema(schema_file))
     by_id: dict[int, Schema] = {}
 
@@ -115,14 +109,17 @@ def parser(
             by_id[number] = Schema(definition, references)
         return from_file or by_id[number]
 
+    def blocks_in(data: bytes) -> Iterable[Block]:
+        if from_file and not has_header:
+            return [Block(from_file, data, 1)]
+        if not (from_file or registry):
+            return blocks(io.BytesIO(data), limits.RECORD_BYTES)
+        return [Block(schema_of(data[:_CONFLUENT_HEADER]), data[_CONFLUENT_HEADER:], 1)]
+
     def parse(data: bytes) -> list[Any]:
         with as_record_errors():
-            if from_file and not has_header:
-                return _within_limits(iter([Block(from_file, data, 1)]), paths)
-            if not (from_file or registry):
-                return _within_limits(blocks(io.BytesIO(data), limits.RECORD_BYTES), paths)
-            block = Block(schema_of(data[:_CONFLUENT_HEADER]), data[_CONFLUENT_HEADER:], 1)
-            return _within_limits(iter([block]), paths)
+            block = _joined(blocks_in(data))
+            return block.schema.read(block.data, block.records, paths, lists) if block else []
 
     return parse
 
@@ -137,7 +134,7 @@ def as_record_errors() -> Iterator[None]:
         raise RecordError("undecodable", f"not Avro as configured: {error}") from None
 
 
-def _within_limits(found: Iterator[Block], paths: Paths) -> list[Any]:
+def _joined(found: Iterable[Block]) -> Block | None:
     """The limits of one Kafka record hold for all its blocks together."""
     parts, size, count = [], 0, 0
     for block in found:
@@ -146,7 +143,7 @@ def _within_limits(found: Iterator[Block], paths: Paths) -> list[Any]:
             raise _too_large(limits.RECORD_BYTES)
         if (count := count + block.records) > _MOST_RECORDS:
             raise RecordError("too_large", f"it holds over {_MOST_RECORDS:,} Avro records")
-    return block.schema.read(b"".join(parts), count, paths) if parts else []
+    return Block(block.schema, b"".join(parts), count) if parts else None
 
 
 def blocks(stream: IO[bytes], most_bytes: int) -> Iterator[Block]:

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from . import limits
 from .errors import RecordError
 
-_FIXED_BYTES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
-_LONGEST_INTEGER = 10  # bytes
+FIXED_BYTES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
+LONGEST_INTEGER = 10  # bytes
 
 
 def _read_long(data: bytes, at: int) -> tuple[int, int]:
     """Avro's zigzag integer at a position, and the position after it."""
     number = 0
-    for place in range(_LONGEST_INTEGER):
+    for place in range(LONGEST_INTEGER):
         byte = data[at + place]
         number |= (byte & 0x7F) << 7 * place
         if byte < 0x80:
@@ -51,7 +51,7 @@ class SizeCheck:
         return shape
 
     def _own_shape(self, schema: Any) -> _Shape:
-        kind, schema = _resolved(schema, self._named)
+        kind, schema = resolved(schema, self._named)
         if kind == "union":
             return _Shape(0, max((self._shape(each).depth for each in schema), default=0), True)
         if kind in ("array", "map"):
@@ -71,27 +71,17 @@ class SizeCheck:
         return _Shape(float(empty), 0, not empty)
 
 
-def end_of(types: list[Any], named: dict[str, Any], data: bytes, start: int) -> int:
-    """The position after one value of each of these types, found without building them."""
-    walk = _Walk(data, named, start)
-    for each in types:
-        walk.items(each, 1, 1)
-    if walk.at > len(data):
-        raise ValueError("it is cut short")
-    return walk.at
-
-
 class _Walk:
     """Steps over the values and counts them."""
 
-    def __init__(self, data: bytes, named: dict[str, Any], at: int = 0) -> None:
-        self._data, self._named, self.at, self._room = data, named, at, limits.AVRO_VALUES
+    def __init__(self, data: bytes, named: dict[str, Any]) -> None:
+        self._data, self._named, self._at, self._room = data, named, 0, limits.AVRO_VALUES
 
     def items(self, schema: Any, count: int, depth: int, keyed: bool = False) -> None:
         self._spend(count)
-        kind = _resolved(schema, self._named)[0]
-        if kind in _FIXED_BYTES and not keyed:
-            self.at += count * _FIXED_BYTES[kind]
+        kind = resolved(schema, self._named)[0]
+        if kind in FIXED_BYTES and not keyed:
+            self._at += count * FIXED_BYTES[kind]
             return
         for _ in range(count):
             if keyed:
@@ -99,7 +89,7 @@ class _Walk:
             self._value(schema, depth)
 
     def _value(self, schema: Any, depth: int) -> None:
-        kind, schema = _resolved(schema, self._named)
+        kind, schema = resolved(schema, self._named)
         if kind in ("record", "array", "map") and depth >= limits.NESTING_DEPTH:
             raise RecordError("too_deep", f"Avro is nested more than {limits.NESTING_DEPTH} deep")
         if kind == "union":
@@ -117,14 +107,14 @@ class _Walk:
         elif kind in ("string", "bytes", "fixed"):
             if (size := schema["size"] if kind == "fixed" else self._long()) < 0:
                 raise ValueError("a length is negative")
-            self.at += size
-        elif kind in _FIXED_BYTES:
-            self.at += _FIXED_BYTES[kind]
+            self._at += size
+        elif kind in FIXED_BYTES:
+            self._at += FIXED_BYTES[kind]
         else:
             self._long()
 
     def _long(self) -> int:
-        number, self.at = _read_long(self._data, self.at)
+        number, self._at = _read_long(self._data, self._at)
         return number
 
     def _spend(self, values: int) -> None:
@@ -133,10 +123,10 @@ class _Walk:
             raise RecordError("too_large", f"its Avro holds over {limits.AVRO_VALUES:,} values")
 
 
-def _resolved(schema: Any, named: dict[str, Any]) -> tuple[str, Any]:
+def resolved(schema: Any, named: dict[str, Any]) -> tuple[str, Any]:
     """The kind of a type, and its definition."""
     if isinstance(schema, list):
         return "union", schema
     if isinstance(schema, str):
-        return _resolved(named[schema], named) if schema in named else (schema, schema)
+        return resolved(named[schema], named) if schema in named else (schema, schema)
     return "record" if schema["type"] == "error" else schema["type"], schema

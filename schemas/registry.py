@@ -18,11 +18,17 @@ from .errors import EpicycleError, RecordError
 _ANSWER_SECONDS = 10.0
 _NO_SUCH_SCHEMA = 40403  # a bare 404 comes from a proxy or a wrong path, and says nothing of the id
 _ASK_AGAIN_SECONDS = 0.5  # a new schema takes a moment to reach each of a registry's servers
-_UNKNOWN_FOR_SECONDS = 10.0
+_UNKNOWN_FOR_SECONDS = 2.0
+_SCHEMA_PATH = "/schemas/ids/{}"
 
 
 class RegistryUnavailable(EpicycleError):
     """The registry has not answered. The record is not at fault, and has to wait."""
+
+
+class UnknownSchema(RecordError):
+    def __init__(self, schema_id: int) -> None:
+        super().__init__("undecodable", f"the registry has no schema {schema_id}")
 
 
 def registry_url(text: str) -> str:
@@ -52,16 +58,21 @@ class Registry:
         return self._definitions[schema_id]
 
     def _entry(self, schema_id: int) -> dict[str, Any]:
-        path, now = f"/schemas/ids/{schema_id}", time.monotonic()
+        path, now = _SCHEMA_PATH.format(schema_id), time.monotonic()
         self._unknown_until = {n: until for n, until in self._unknown_until.items() if until > now}
         if schema_id not in self._unknown_until:
             if entry := self._get(path):
                 return entry
-            time.sleep(_ASK_AGAIN_SECONDS)
-            if entry := self._get(path):
-                return entry
+            if not self._unknown_until:  # a run of junk must not cost this much for each id
+                time.sleep(_ASK_AGAIN_SECONDS)
+                if entry := self._get(path):
+                    return entry
             self._unknown_until[schema_id] = time.monotonic() + _UNKNOWN_FOR_SECONDS
-        raise RecordError("undecodable", f"the registry has no schema {schema_id}")
+        raise UnknownSchema(schema_id)
+
+    def has(self, schema_id: int) -> bool:
+        """Whether it has that schema now, whatever it had before."""
+        return self._get(_SCHEMA_PATH.format(schema_id)) is not None
 
     def _with_references(self, entry: dict[str, Any], seen: set[str]) -> list[Any]:
         found = []

@@ -1,6 +1,7 @@
 """A topology's source: where its records lie, and how to read them."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,11 +10,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from . import avro, limits, wire
 from .errors import RecordError
-from .mapping import Fields
+from .fields import Fields
+from .mapping import messages_of
 from .messages import Message, Record
-from .registry import registry_url, shared_registry
+from .registry import Registry, registry_url, shared_registry
+from .schema_wait import SchemaWait, shared_wait
 from .settings import Duration, Settings, Size
-from .times import SECONDS_PER_DAY, time_system_name, unix_epoch
+from .times import SECONDS_PER_DAY, duration_seconds, moment_seconds, time_system_name, unix_epoch
 from .zones import zone_name, zone_offsets
 
 Decoder = Callable[[bytes], Sequence[Message]]
@@ -25,6 +28,19 @@ _TopicPattern = Annotated[
 ]
 _LoginName = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9_]*$")]
 _EMPTY_IS_UNSET = BeforeValidator(lambda given: None if given == "" else given)  # for "${NAME:-}"
+
+
+def _start(given: Any) -> str:
+    text = given.isoformat() if isinstance(given, date) else str(given)  # TOML has dates
+    try:
+        if text not in ("oldest", "end"):
+            moment_seconds(text, now=0)
+    except ValueError:
+        raise ValueError(
+            f"{text[:40]!r} is unknown; write oldest, end, a date like 2026-03-01T18:00, or an age "
+            "like 2d"
+        ) from None
+    return text
 
 
 def decode_record(decode: Decoder, record: Record) -> Sequence[Decoded]:
@@ -61,6 +77,11 @@ class Source(Settings):
         description="The logins for `broker` and `registry` are in the variables that begin with "
         "`EPICYCLE_<login>_`. By default it is the source's name in capitals, or "
         "`SOURCE`.",
+    )
+    start: Annotated[str, BeforeValidator(_start)] = Field(
+        "oldest",
+        description="Where a new topology's workers begin: at the `oldest` record, at the `end`, "
+        "or at a date such as `2026-03-01T18:00` or an age such as `2d`, by Kafka's time stamps.",
     )
     time_system: Annotated[str, AfterValidator(time_system_name)] = Field(
         "unknown",
@@ -123,6 +144,11 @@ class Source(Settings):
             description="For `confluent`, the URL of the registry that has each record's schema.",
         )
     )
+    schema_wait: Duration = Field(
+        "5min",
+        description="How long a worker or a replay waits for a schema that the registry does not "
+        "have, before its records become dead letters.",
+    )
     fields: Fields | None = None
 
     @model_validator(mode="after")
@@ -143,6 +169,15 @@ class Source(Settings):
                 "a magnitude has no sign: set fields.zero_point in place of magnitudes"
             )
         if (
+            self.magnitudes
+            and self.fields
+            and (self.fields.upper_limit or self.fields.more_history)
+        ):
+            raise ValueError(
+                "upper limits and more_history are fluxes: set fields.zero_point in place of "
+                "magnitudes"
+            )
+        if (
             self.time_zone
             and self.time_system != "unknown"
             and unix_epoch(self.time_system) is None
@@ -158,6 +193,10 @@ class Source(Settings):
     def is_native(self) -> bool:
         """Whether its records are epicycle's own."""
         return self.format == "json" and self.fields is None
+
+    @property
+    def skips_backlog(self) -> bool:
+        return self.start != "oldest"
 
     @property
     def is_pattern(self) -> bool:
@@ -188,7 +227,8 @@ class Source(Settings):
             return encode(message)
         return wire.encode(message) if self.is_native else wire.marked(wire.encode(message))
 
-    def decoder(self) -> Decoder:
+    def decoder(self, *, waits: bool = False) -> Decoder:
+        """One that `waits` raises RegistryUnavailable for as long as a schema may still come."""
         if self.format == "arrow":
             from .arrow import ArrowDecoder  # pyarrow is slow to load
 
@@ -196,15 +236,20 @@ class Source(Settings):
         if self.is_native:
             return lambda data: (wire.decode(data),)
         fields = self.fields or Fields()
-        registry = shared_registry(self.registry, self.login) if self.registry else None
+        registry: Registry | SchemaWait | None = None
+        if self.registry:
+            registry = shared_registry(self.registry, self.login)
+            if waits:
+                registry = shared_wait(registry, duration_seconds(self.schema_wait))
         parse: Callable[[bytes], list[Any]] = _parse_json
         if self.format != "json":
-            parse = avro.parser(self.schema_file, registry, fields.paths, self.format != "avro")
+            has_header = self.format != "avro"
+            parse = avro.parser(self.schema_file, registry, fields.paths, has_header, fields.lists)
 
         def decode(data: bytes) -> list[Message]:
             if data.startswith(wire.MARK):  # from `epicycle publish`, or an end marker
                 return [wire.decode(data)]
-            return [message for record in parse(data) for message in fields.messages(record)]
+            return [message for record in parse(data) for message in messages_of(fields, record)]
 
         return decode
 

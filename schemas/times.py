@@ -60,6 +60,13 @@ def unix_seconds(moment: datetime) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
+def moment_seconds(text: str, now: float) -> float:
+    """The Unix time of an ISO date, or of an age such as "7d"."""
+    if text[-1:] in "smhdn":
+        return now - duration_seconds(text)
+    return unix_seconds(datetime.fromisoformat(text))
+
+
 def unix_epoch(time_system: str) -> float | None:
     """The system's time at the start of 1970, or None if its times are not Earth's dates."""
     name, _, offset = time_system.partition("-")

@@ -1,21 +1,26 @@
-"""Avro that is small, and would be huge once it is built."""
+"""Avro that is small, and would be huge once it is built; and Avro cut down to the paths read."""
 
 import io
 import json
+from contextlib import suppress
 
 import cramjam
 import fastavro
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from epicycle.schemas import avro
+from epicycle.schemas.entries import Entries, Table
 from epicycle.schemas.errors import RecordError
 from epicycle.schemas.messages import Record
+from epicycle.schemas.paths import at
 from epicycle.schemas.source import Source, decode_record
 
 SYNC = b"0" * 16
 
 
-def record_of(name, **fields):
+def record_of(name, /, **fields):
     return {
         "type": "record",
         "name": name,
@@ -102,3 +107,101 @@ def test_confluent_framing_has_the_same_limits(tmp_path):
     (path := tmp_path / "packet.avsc").write_text(json.dumps(schema))
     with pytest.raises(RecordError, match="over 4,000,000 values"):
         avro.parser(str(path))(bytes(5) + encoded("long", 2**40) + b"\0")
+
+
+POINT = record_of("Point", x=["null", "float"], note="string", count="long")
+PACKET = record_of(
+    "Packet",
+    name="string",
+    now=POINT,
+    before=["null", {"type": "array", "items": "Point"}],
+    tags={"type": "map", "values": ["null", "Point"]},
+    code={"type": "fixed", "name": "Code", "size": 2},
+    mood={"type": "enum", "name": "Mood", "symbols": ["calm", "wild"]},
+    sent={"type": "long", "logicalType": "timestamp-millis"},
+    again=["Code", "Mood", "boolean", "double"],
+    image="bytes",
+)
+PATHS = ["name", "now", "now.x", "before.note", "before.0.x", "before.count", "tags.a.x"]
+PATHS += ["code", "mood", "sent", "again", "image", "nothing.there"]
+POINTS = st.fixed_dictionaries(
+    {
+        "x": st.none() | st.floats(width=32, allow_nan=False),
+        "note": st.text(),
+        "count": st.integers(-(2**63), 2**63 - 1),
+    }
+)
+PACKETS = st.fixed_dictionaries(
+    {
+        "name": st.text(),
+        "now": POINTS,
+        "before": st.none() | st.lists(POINTS),
+        "tags": st.dictionaries(st.sampled_from("abc"), st.none() | POINTS),
+        "code": st.just(b"xy"),
+        "mood": st.just("wild"),
+        "sent": st.integers(0, 2**40),
+        "again": st.sampled_from([b"ab", "calm", True, 0.5]),
+        "image": st.integers(0, 200).map(bytes(range(256)).__mul__),
+    }
+)
+SCHEMA = avro.Schema(PACKET)
+
+
+@settings(deadline=None)
+@given(st.lists(PACKETS, max_size=2), st.lists(st.sampled_from(PATHS), min_size=1).map(tuple))
+def test_pruned_records_hold_what_whole_ones_do(packets, paths):
+    data = b"".join(encoded(PACKET, packet) for packet in packets)
+    whole, pruned = SCHEMA.read(data, len(packets)), SCHEMA.read(data, len(packets), paths)
+    assert [[at(each, path) for path in paths] for each in pruned] == [
+        [at(each, path) for path in paths] for each in whole
+    ]
+    assert all(each.keys() <= {path.partition(".")[0] for path in paths} for each in pruned)
+
+
+@settings(deadline=None)
+@given(PACKETS, st.integers(0, 200), st.binary(max_size=12), st.booleans())
+def test_damage_is_read_or_refused(packet, place, damage, is_cut):
+    data = encoded(PACKET, packet)
+    data = data[:place] + damage + (b"" if is_cut else data[place + len(damage) :])
+    with suppress(RecordError), avro.as_record_errors():
+        assert len(SCHEMA.read(data, 1, ("before.x", "before.note", "image"), ("before",))) == 1
+
+
+VISIT = {"a": ["null", "float"], "b": "double", "c": ["int", "null"], "d": ["null", "boolean"]}
+VISIT |= {"e": ["null", "string"], "id": "long", "inner": POINT}
+VISITS = st.fixed_dictionaries(
+    {
+        "a": st.none() | st.floats(width=32, allow_nan=False),
+        "b": st.floats(allow_nan=False),
+        "c": st.none() | st.integers(-(2**31), 2**31 - 1),
+        "d": st.none() | st.booleans(),
+        "e": st.none() | st.text(),
+        "id": st.just(2**62 + 1),
+        "inner": POINTS,
+    }
+)
+VISITED = record_of("Lists", all=["null", {"type": "array", "items": record_of("V", **VISIT)}])
+
+
+@settings(deadline=None)
+@given(
+    st.none() | st.lists(VISITS, max_size=3),
+    st.sampled_from([1, 300]),
+    st.sets(st.sampled_from([*VISIT, "inner.x", "unknown"]), min_size=1),
+)
+def test_a_list_read_as_columns_holds_the_same(visits, repeats, names):
+    visits, paths = visits and visits * repeats, tuple(f"all.{name}" for name in names)
+    (record,) = avro.Schema(VISITED).read(encoded(VISITED, {"all": visits}), 1, paths, ("all",))
+    is_flat = bool(names & set("abcde")) and names <= {*"abcde", "unknown"}
+    assert isinstance(record["all"], Table) == is_flat
+    found, expected = Entries(record["all"], "all"), Entries(visits, "all")
+    assert all(found.values(name) == expected.values(name) for name in names)
+
+
+def test_blocks_that_give_their_size_and_schemas_that_cannot_be_pruned():
+    items = encoded(POINT, {"x": 1.5, "note": "a", "count": 3}) * 2
+    block = encoded("long", -2) + encoded("long", len(items)) + items
+    schema = avro.Schema({"type": "array", "items": POINT})
+    assert schema.read(block * 2 + b"\0", 1, ("x",)) == [[{"x": 1.5}] * 4]
+    chain = avro.Schema(record_of("Link", x="long", next=["null", "Link"]))
+    assert chain.read(b"\2\2\4\0", 1, ("next.x",)) == [{"x": 1, "next": {"x": 2, "next": None}}]

@@ -1,14 +1,16 @@
-"""Survey packets: signs, histories, cutouts, and schemas from a registry."""
+"""Survey packets: signs, cutouts, and schemas from a registry."""
 
 import json
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from epicycle.schemas import EpicycleError, avro, wire
+from epicycle.schemas import EpicycleError, avro
 from epicycle.schemas.errors import RecordError
 from epicycle.schemas.registry import RegistryUnavailable, shared_registry
+from epicycle.schemas.schema_wait import SchemaAwaited
 from epicycle.schemas.source import Source
 from epicycle.topologies import Topology
 from tests.packets import later_rubin, real_rubin, rubin_schema, ztf
@@ -18,6 +20,7 @@ from tests.shared_data import data_path
 NUMBERS = [{"name": name, "type": "double"} for name in ("time", "value")]
 SAMPLE = {"type": "record", "name": "S", "fields": [{"name": "series", "type": "string"}, *NUMBERS]}
 RECORD = {"series": "a", "time": 1, "value": 2}
+LIST = {"time": "t", "value": "v"}
 
 
 @pytest.fixture
@@ -60,25 +63,11 @@ def test_a_negative_ztf_difference_is_never_taken_for_a_magnitude():
         decode(ztf("packets/ztf_4.02.avro")[0])
 
 
-def test_a_history_is_sorted_by_band_and_time_and_ends_before_its_packet():
-    earlier = [(3, "g"), (1, "g"), (2, "r"), (1, "g"), (5, "g"), (9, "i"), (None, "g")]
-    before = [{"t": time, "b": band, "v": time} for time, band in earlier]
-    record = {"series": "a", "now": {"t": 5, "b": "g", "v": 50}, "before": before}
-    paths = {"time": "now.t", "value": "now.v", "band": "now.b", "history": "before"}
-    g, r, newest = decoded(record, **paths)
-    assert (g.series, g.times.tolist(), g.values.tolist(), g.as_of) == ("a:g", [1, 3], [1, 3], 5)
-    assert (r.series, r.times.tolist(), newest.value) == ("a:r", [2], 50)
-    assert wire.decode(wire.encode(g)).as_of == 5
-    assert len(decoded(record | {"before": None}, **paths)) == 1
-    for wrong in (3, [3]):
-        with pytest.raises(RecordError, match="before must"):
-            decoded(record | {"before": wrong}, **paths)
-
-
 def test_cutouts_are_stepped_over_but_must_be_whole():
     (record,) = avro.parser(None, paths=("candidate.jd",))(ztf("packets/ztf_4.02.avro")[0])
     assert "candidate" in record and not any(name.startswith("cutout") for name in record)
     schema, packet = avro.Schema(rubin_schema(900)), later_rubin(0, cutoutScience=bytes(10**6))[5:]
+    schema.read(real_rubin()[5:], 1, ("diaSource.psfFlux",))  # which plans its steps, once
     tracemalloc.start()
     schema.read(packet, 1, ("diaSource.psfFlux",))
     _, peak = tracemalloc.get_traced_memory()
@@ -137,6 +126,53 @@ def test_records_that_the_registry_cannot_help_and_a_wrong_login(registry, monke
     assert type(caught.value) is EpicycleError and "wrong-secret" not in str(caught.value)
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    """The seconds that the registry's client believes in."""
+    clock = SimpleNamespace(now=0.0, sleep=lambda _: None)
+    clock.monotonic = lambda: clock.now
+    for module in ("registry", "schema_wait"):
+        monkeypatch.setattr(f"epicycle.schemas.{module}.time", clock)
+    return clock
+
+
+def outcome(registry, clock, number, seconds):
+    clock.now = seconds
+    try:
+        return registry.decoder(waits=True)(framed(number, SAMPLE, RECORD))[0].value
+    except SchemaAwaited as error:
+        assert f"no schema {number} (source.schema_wait gives it 5 min)" in str(error)
+        return "waits"
+    except RecordError:
+        return "dead"
+
+
+def test_a_record_waits_while_the_registry_is_filled_anew(registry, clock):
+    assert [outcome(registry, clock, 8, seconds) for seconds in (0, 1, 290)] == ["waits"] * 3
+    registry.add(8, SAMPLE)
+    assert outcome(registry, clock, 8, 295) == 2
+
+
+def test_junk_is_waited_for_once_and_does_not_hide_a_registry_that_is_emptied(registry, clock):
+    assert outcome(registry, clock, 7, 0) == 2
+    assert [outcome(registry, clock, 100, seconds) for seconds in (0, 301)] == ["waits", "dead"]
+    assert {outcome(registry, clock, 100 + n, 1000 * n) for n in range(1, 10)} == {"dead"}
+    registry.entries.clear()
+    assert outcome(registry, clock, 8, 9100) == "waits"
+    registry.add(7, SAMPLE)  # 8 is still to come
+    assert outcome(registry, clock, 8, 9200) == "waits"
+    registry.add(8, SAMPLE)
+    assert outcome(registry, clock, 8, 9300) == 2
+    assert outcome(registry, clock, 200, 20_000) == "waits"  # the junk had ended
+
+
+def test_a_schema_that_is_gone_for_good_does_not_make_all_junk_wait(registry, clock):
+    assert outcome(registry, clock, 7, 0) == 2
+    registry.entries.clear()
+    asked = [(100, 0), (100, 301), (101, 302)]
+    assert [outcome(registry, clock, *each) for each in asked] == ["waits", "dead", "dead"]
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
@@ -145,6 +181,16 @@ def test_records_that_the_registry_cannot_help_and_a_wrong_login(registry, monke
         ({"format": "confluent", "registry": "file:///a"}, "begins with https://"),
         ({"format": "confluent", "registry": "http://me:secret@127.0.0.1"}, "in the environment"),
         ({"broker": "me:secret@127.0.0.1"}, "in the environment"),
+        ({"start": "yesterday"}, "source.start: 'yesterday' is unknown; write oldest, end"),
+        ({"magnitudes": True, "fields": {"upper_limit": "m"}}, "upper limits .* are fluxes"),
+        ({"fields": {"where": {"a": {"at_leest": 1}}}}, "where.a: .* did you mean 'at_least'"),
+        ({"fields": {"where": {"a": {"at_least": "x"}}}}, "at_least must be a number"),
+        ({"fields": {"where": {"a": {"at_least": 2, "at_most": 1}}}}, "room between them"),
+        ({"fields": {"where": {"a": 0.5}}}, "write { at_least = 0.5 }"),
+        ({"fields": {"more_history": {"f": {"time": "t"}}}}, "more_history.f.value: must be given"),
+        ({"fields": {"more_history": {"f": LIST | {"eror": "e"}}}}, "f.eror: .* mean 'error'"),
+        ({"fields": {"more_history": {"f": LIST}, "band": "b"}}, "f.band go together"),
+        ({"fields": {"more_history": {"f": LIST | {"zero_point": "z"}}}}, "needs zero_point"),
         ({"group": "mine"}, "group goes with broker"),
         ({"magnitudes": True, "fields": {"sign": "s"}}, "a magnitude has no sign"),
         ({"magnitudes": True, "fields": {"zero_point": 1}}, "remove magnitudes"),

@@ -35,6 +35,9 @@ def _settings(table: dict[str, Any], tables: dict[str, Any], prefix: str) -> Ite
         yield Setting(
             prefix + name, _values(field), default, field.get("description", ""), keeps_state
         )
+        if isinstance(each := field.get("additionalProperties"), dict) and "$ref" in each:
+            own = tables[each["$ref"].rpartition("/")[2]]
+            yield from _settings(own, tables, f"{prefix}{name}.PATH.")
 
 
 def _values(field: dict[str, Any]) -> str:

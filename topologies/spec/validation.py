@@ -1,7 +1,8 @@
 """Checks one table of a document against its model, and words the first mistake for the user."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from itertools import islice
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -68,11 +69,14 @@ def _problem(error: Mapping[str, Any]) -> str:
 def _keys(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[KeyPath, type[BaseModel]]:
     """The part of pydantic's location that names fields, and the innermost model on the way."""
     keys: list[str] = []
-    for key in location:
+    remaining = iter(location)
+    for key in remaining:
         if key not in model.model_fields:
             break
         keys.append(key)
         annotation = model.model_fields[key].annotation
+        if get_origin(annotation) is dict:  # the user's own key follows
+            keys += map(str, islice(remaining, 1))
         for option in (annotation, *get_args(annotation)):
             if isinstance(option, type) and issubclass(option, BaseModel):
                 model = option
