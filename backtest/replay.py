@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from ..schemas.messages import Record
 from ..schemas.registry import RegistryUnavailable
+from ..schemas.schema_wait import SchemaAwaited
 from ..schemas.source import Decoded, decode_record
 from ..schemas.times import duration_seconds
 from ..topologies import Topology
 from ..topologies.kafka.connection import REQUEST_SECONDS, Connection, KafkaProblem
+from ..topologies.kafka.context import log
 from ..topologies.kafka.merge import Merger, merging_consumer
 from ..topologies.kafka.reading import as_record, blocking, bounds, partitions_of, records_between
 from ..topologies.kafka.topics import TopicPartition, keyed_topic, source_topics
@@ -110,8 +112,9 @@ class Replay:
             return
         starts = {place: span.warm_from for place, span in spans.items()}
         stops = {place: span.stop for place, span in spans.items()}
+        decode = self._source.decoder(waits=True)
         async with merging_consumer(self._connection, len(spans)) as consumer:
-            merger, counted = Merger(consumer, self._source.decoder(), starts, stops), 0
+            merger, counted = Merger(consumer, decode, starts, stops), 0
             while not merger.is_finished:
                 messages = await self._read(merger)
                 for batch in self._split(0, messages, merger.records_read - counted):
@@ -121,12 +124,18 @@ class Replay:
     async def _read(self, merger: Merger) -> list[tuple[Decoded, Record]]:
         """Waits for a registry that is down as long as a worker waits for Kafka."""
         started, before = time.monotonic(), (merger.records_read, merger.reached)
+        limit = duration_seconds(self._topology.kafka.outage_limit)
+        answered, said = started, None
         while True:
             try:
                 messages = await merger.read()
-            except RegistryUnavailable:
-                if time.monotonic() - started > duration_seconds(self._topology.kafka.outage_limit):
+            except RegistryUnavailable as error:
+                if isinstance(error, SchemaAwaited):  # that wait has a limit of its own
+                    answered = time.monotonic()
+                elif time.monotonic() - answered > limit:
                     raise
+                if said != (said := str(error)):
+                    log.warning("%s; records wait for it", error)
                 await asyncio.sleep(1)
                 continue
             if messages or before != (merger.records_read, merger.reached):

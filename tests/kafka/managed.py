@@ -23,10 +23,11 @@ class Managed:
 
     def __init__(self, folder):
         self.address, self.certificate = f"127.0.0.1:{free_port()}", folder / "ca.pem"
+        self.address_without_tls = f"127.0.0.1:{free_port()}"  # as Rubin's listener is
         settings = {
-            "listeners": f"SASL_SSL://{self.address}",
+            "listeners": f"SASL_SSL://{self.address} SASL_PLAINTEXT://{self.address_without_tls}",
             "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
-            "SASL_SSL:SASL_SSL",
+            "SASL_SSL:SASL_SSL,SASL_PLAINTEXT:SASL_PLAINTEXT",
             "sasl.enabled.mechanisms": "SCRAM-SHA-512,PLAIN,OAUTHBEARER",
             "ssl.keystore.location": str(folder / "broker.p12"),
             "ssl.keystore.password": "throwaway",
@@ -43,7 +44,9 @@ class Managed:
             "oauthbearer": "oauthbearer.OAuthBearerLoginModule required "
             'unsecuredLoginStringClaim_sub="broker"',
         }.items():
-            settings[f"listener.name.sasl_ssl.{mechanism}.sasl.jaas.config"] = f"{_LOGIN}.{module};"
+            for listener in ("sasl_ssl", "sasl_plaintext"):
+                setting = f"listener.name.{listener}.{mechanism}.sasl.jaas.config"
+                settings[setting] = f"{_LOGIN}.{module};"
         self.broker = local_broker(
             folder,
             settings=settings,

@@ -13,6 +13,7 @@ from .topics import (
     output_settings,
     positions_topic,
     source_settings,
+    start_topic,
     state_settings,
 )
 
@@ -56,6 +57,8 @@ def _topics(topology: Topology) -> Iterator[str]:
         if source.is_copied:
             yield from create(keyed_topic(topology, name), source_settings(kafka))
             yield from create(positions_topic(topology, name), state_settings(kafka), 1)
+        if source.skips_backlog:
+            yield from create(start_topic(topology, name), state_settings(kafka), 1)
         yield from create(changelog_topic(topology, name), state_settings(kafka))
     for output, topic in topology.outputs.items():
         yield from create(topic, output_settings(kafka, output))

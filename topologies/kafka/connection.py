@@ -84,7 +84,7 @@ class Connection:
             async with asyncio.timeout(_PROBE_SECONDS):
                 (await create_conn(host.strip("[]"), int(port), **self.security)).close()
         except (*TRANSIENT, EOFError, ValueError) as error:
-            return server, _why(error, self.variables)
+            return server, _why(error, self.variables, "ssl_context" in self.security)
         return server, None
 
     def consumer(self, **options: Any) -> Any:
@@ -135,7 +135,7 @@ class Connection:
             await asyncio.wait([stopping], timeout=1)
 
 
-def _why(error: BaseException, variables: Variables) -> str:
+def _why(error: BaseException, variables: Variables, has_tls: bool) -> str:
     text = str(error)
     if "authentication" in (type(error).__name__ + text).lower() or "Sasl" in type(error).__name__:
         mechanism = variables.name("SASL_MECHANISM")
@@ -146,7 +146,10 @@ def _why(error: BaseException, variables: Variables) -> str:
         if variables.login:
             return "nothing listens there; check source.broker"
         return "nothing listens there; name it with --broker, or start one with `epicycle broker`"
-    return f"{text or 'no answer'}; check the address, and whether it expects TLS or SASL"
+    advice = "whether it expects TLS or SASL"
+    if has_tls:
+        advice = f"if it takes logins without TLS, set {variables.name('TLS')}=false"
+    return f"{text or 'no answer'}; check the address, and {advice}"
 
 
 def _addresses(text: str) -> list[str]:

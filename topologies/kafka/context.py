@@ -13,6 +13,7 @@ from ..core.pipeline import Pipeline
 from ..spec.topology import Topology
 from .connection import Connection
 from .metrics import Metrics
+from .positions import Positions
 from .topics import TopicFacts
 
 _Result = TypeVar("_Result")
@@ -29,6 +30,7 @@ class Context:
     metrics: Metrics
     recover: bool = False
     pipelines: dict[TopicPartition, Pipeline] = field(default_factory=dict)
+    starts: dict[str, Positions] = field(default_factory=dict)  # of sources that skip a backlog
     checkpointing: TopicPartition | None = None  # one at a time, as each holds a copy of its state
     transaction_seconds: float = 60.0  # lowered if the cluster allows less
     limits: dict[str, int] = field(init=False)  # on a batch in each topic; lowered if it refuses

@@ -80,6 +80,9 @@ class Copier:
                 adopted = await self._from_group_offsets()
                 if not adopted.topics and await self._has_copied(consumer):
                     raise StateError("the stored state is gone, though records were copied")
+                if not adopted.topics and (start := self._context.starts.get(self._name)):
+                    log.info("%s: beginning at source.start", self._source.topic)
+                    return start
                 return adopted
             except StateError as error:
                 if isinstance(error, NewerStateError):
@@ -134,7 +137,7 @@ class Copier:
             if not starts:
                 return
             async with merging_consumer(origin.connection, len(starts)) as consumer:
-                merger = Merger(consumer, self._source.decoder(), starts)
+                merger = Merger(consumer, self._source.decoder(waits=True), starts)
                 while self.stop_by is None and not changed():
                     router = await self._gather(merger)
                     reached = merger.reached

@@ -57,6 +57,13 @@ class Origin:
             for name, own in places.items()
         }
 
+    async def offsets_at(self, seconds: float) -> dict[TopicPartition, int]:
+        """In each partition that `extents` found, the first record stamped then or later."""
+        async with asyncio.timeout(REQUEST_SECONDS):
+            stamps = dict.fromkeys(self.ends, max(int(1000 * seconds), 0))
+            found = await self._consumer.offsets_for_times(stamps)
+        return {p: min(found[p].offset, end) if found[p] else end for p, end in self.ends.items()}
+
     @asynccontextmanager
     async def watched(self, copied: Callable[[], Offsets]) -> AsyncIterator[Callable[[], bool]]:
         """Gives a function that says if the topics have changed, and raises if Kafka has failed."""

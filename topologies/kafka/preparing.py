@@ -21,6 +21,7 @@ from .topics import (
     output_settings,
     positions_topic,
     source_settings,
+    start_topic,
     state_settings,
 )
 
@@ -92,6 +93,8 @@ async def _prepare_input(
         if source.is_copied:
             await ensure(keyed, partitions, source_settings(settings))
             await ensure(positions_topic(topology, name), 1, state_settings(settings))
+        if source.skips_backlog:
+            await ensure(start_topic(topology, name), 1, state_settings(settings))
         await ensure(changelog, found[keyed].partitions, state_settings(settings))
     for topic, facts in found.items():
         (require_every_record if topic == keyed else require_kept)(topic, facts.config)

@@ -17,6 +17,7 @@ from .inspection import Inspection
 from .metrics import Metrics
 from .owner import Owner
 from .preparing import prepare_worker
+from .starting import pinned_start
 from .topics import changelog_topic, keyed_topic, positions_topic
 from .writing import TooLarge
 
@@ -63,9 +64,13 @@ class Runner:
                 if source.broker:
                     await connection.of_source(source).check()
             topics = await prepare_worker(connection, self.topology)
-            self.context = Context(
+            context = Context(
                 self.topology, connection, group, topics, self._metrics, self._recover
             )
+            for name, source in self.topology.sources.items():
+                if source.skips_backlog:
+                    context.starts[name] = await pinned_start(context, name)
+            self.context = context
             await self.context.compute(warm_up, self.topology)
 
     def start(self, on_failure: Callable[[BaseException], object]) -> None:

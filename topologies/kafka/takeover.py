@@ -15,6 +15,7 @@ from .changelog import Progress, latest_progress, stored_blocks
 from .connection import RECOVER, REQUEST_SECONDS, KafkaProblem
 from .context import Context, log
 from .reading import bounds
+from .topics import keyed_topic
 from .upgrading import hand_over
 
 
@@ -65,7 +66,9 @@ async def take_over(
             computed_by=computed_by,
             source_id=progress.source_id if progress else "",
         )
-    progress = progress or Progress(place.topic, first, first, computed_by=digest)
+    if progress is None:
+        start, source_id = _start_of(context, place) or (first, "")
+        progress = Progress(place.topic, start, start, computed_by=digest, source_id=source_id)
     if loss := _lost_input(progress, place.topic, topic_id, first, end):
         if not context.recover:
             raise KafkaProblem(f"{name}: {loss}; {RECOVER}")
@@ -81,6 +84,15 @@ async def take_over(
     restore = partial(_restore, pipeline, consumer, changelog, progress, changelog_end)
     closing = await hand_over(context, consumer, place, progress, pipeline, restore, checkpoint_ms)
     return Taken(progress, changelog_end, closing)
+
+
+def _start_of(context: Context, place: TopicPartition) -> tuple[int, str] | None:
+    """The offset and the topic's id that `source.start` gave. A copy is read from its start."""
+    for source, start in context.starts.items():
+        if keyed_topic(context.topology, source) == place.topic and place in start.offsets:
+            log.info("%s[%d]: beginning at source.start, offset %d", *place, start.offsets[place])
+            return start.offsets[place], start.topics[place.topic].id
+    return None
 
 
 def _is_replaced(progress: Progress, topic_id: str) -> bool:

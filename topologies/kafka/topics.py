@@ -51,9 +51,15 @@ def positions_topic(topology: Topology, source: str) -> str:
     return f"{topology.name}-{source}-positions"
 
 
+def start_topic(topology: Topology, source: str) -> str:
+    """It says where `source.start` lay when the first worker looked."""
+    return f"{topology.name}-{source}-start"
+
+
 def internal_topics(topology: Topology, source: str) -> list[str]:
-    copied = topology.sources[source].is_copied
-    names = (changelog_topic, keyed_topic, positions_topic) if copied else (changelog_topic,)
+    settings = topology.sources[source]
+    names = [changelog_topic, *[keyed_topic, positions_topic] * settings.is_copied]
+    names += [start_topic] * settings.skips_backlog
     return [name(topology, source) for name in names]
 
 
