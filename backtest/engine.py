@@ -13,6 +13,7 @@ from ..schemas.messages import Chunk, Frame, Record
 from ..schemas.source import Decoded
 from ..topologies import Outputs, Pipeline, Topology
 from ..topologies.core.pipeline import Tap, process_messages
+from ..topologies.spec.topology import archival
 
 _BATCH_SAMPLES = 32_768
 
@@ -95,7 +96,7 @@ def run_curves(
             raise EpicycleError(f"{curve.series!r} needs one finite time for each value")
     whole = Outputs({output: [] for output in topology.outputs})
     reading = Reading([curve for curve in curves if len(curve.times)])
-    for _, outputs in drive(topology, source, file_batches(reading, shape)):
+    for _, outputs in drive(archival(topology), source, file_batches(reading, shape)):
         for output, records in outputs.records.items():
             whole.records[output] += records
         whole.samples += outputs.samples

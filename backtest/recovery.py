@@ -10,6 +10,7 @@ import numpy as np
 from ..schemas.errors import EpicycleError
 from ..schemas.files import Curve, Reading
 from ..schemas.files.labels import Label
+from ..schemas.notices import TENSE_KEY
 from .engine import file_batches
 from .injection import SHAPES, inject, noise_sigma
 from .scoring import Alert, Score, standing
@@ -43,7 +44,8 @@ def injected_trial(
             values = inject(curve.values[part], shape, start - part.start, duration, height)
             name = f"{_cell(shape, amplitude, duration)}#{number} in {curve.series[:200]}"
             errors = None if curve.errors is None else curve.errors[part]
-            made.append(Curve(name, curve.times[part], values, errors, curve.about))
+            about = curve.about._replace(meta=(curve.about.meta or {}) | {TENSE_KEY: "injection"})
+            made.append(Curve(name, curve.times[part], values, errors, about))
             labels.append(Label(name, kind, curve.times[start], curve.times[start + duration - 1]))
     if not made:
         needed = _LEAST_LEAD + min(grid.durations) + _TAIL

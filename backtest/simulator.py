@@ -8,6 +8,7 @@ from ..schemas.errors import EpicycleError
 from ..schemas.files import Curve
 from ..schemas.files.labels import Label
 from ..schemas.messages import Floats, SeriesInfo
+from ..schemas.notices import TENSE_KEY
 from .injection import pulse
 
 DUSK = 1_798_000_000.0
@@ -72,12 +73,13 @@ def simulate_night(stars: int = 40, frames: int = 3000, seed: int = 0) -> Night:
         values[random.random(frames) < 0.002] = np.nan
         seen = np.r_[:gap, gap + _GAP_FRAMES : frames]
         night.cosmic_rays += int(np.count_nonzero(rays[seen]))
-        position = {
+        meta = {
             "ra": round(random.uniform(120, 121), 5),
             "dec": round(random.uniform(35, 36), 5),
+            TENSE_KEY: "test",
         }
         night.curves.append(
-            Curve(name, times[seen], values[seen], None, SeriesInfo("unix", None, position))
+            Curve(name, times[seen], values[seen], None, SeriesInfo("unix", None, meta))
         )
     return night
 

@@ -11,6 +11,7 @@ from ..backtest.tables import Table
 from ..schemas.wording import kind_text
 from ..topologies import Topology
 from ..topologies.core.warm_up import compile_in_parallel
+from ..topologies.spec.topology import archival
 from .terminal import announce_compiling, progress
 
 
@@ -29,7 +30,7 @@ def run_into(
     tally = Tally()
     with progress("running", size) as advance:
         tap = recording.trace if recording else None
-        for partition, outputs in drive(topology, source, batches, tap, advance):
+        for partition, outputs in drive(archival(topology), source, batches, tap, advance):
             outputs = wanted.filtered(outputs) if wanted else outputs
             tally.add(outputs)
             if recording:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ...schemas.errors import suggest
-from ...schemas.notices import NoticeMaker, notice
+from ...schemas.notices import NoticeMaker, Tense, notice
 from ...schemas.outputs import OUTPUTS
 from ...schemas.settings import Settings, TopicName
 from ...schemas.source import Source
@@ -37,6 +37,11 @@ class OutputSettings(Settings):
         2,
         description="The form of notices. 2 is valid by GCN's core schemas; 1 has `snr`, a list as "
         "`filter`, and null for what is unknown.",
+    )
+    tense: Tense | None = Field(
+        None,
+        description="The `alert_tense` of notices. By default it is `current` from a worker, and "
+        "`archival` from a run or a replay.",
     )
 
 
@@ -149,9 +154,13 @@ class Topology:
                     ("outputs", name, "format"), "only components can be Arrow"
                 )
             if name == "notices":
-                self._notices_version = output.version
-            elif "version" in table:
-                raise self._document.error(("outputs", name, "version"), "only notices have one")
+                self._notices = output
+                if output.tense and output.version == 1:
+                    raise self._document.error(("outputs", name, "tense"), "it needs version = 2")
+            elif misplaced := table.keys() & {"version", "tense"}:
+                raise self._document.error(
+                    ("outputs", name, min(misplaced)), "only notices have one"
+                )
             if output.enabled:
                 topics[name] = output.topic or f"{self.name}.{name}"
         return topics
@@ -203,7 +212,16 @@ def components_format(topology: Topology) -> str:
 
 
 def notice_maker(topology: Topology) -> NoticeMaker:
-    return partial(notice, topology_name=topology.name, version=topology._notices_version)
+    version, tense = topology._notices.version, topology._notices.tense or "current"
+    return partial(notice, topology_name=topology.name, version=version, tense=tense)
+
+
+def archival(topology: Topology) -> Topology:
+    """For a run on past data. Its notices say so, unless the topology gives them a tense."""
+    notices = topology._notices
+    if notices.enabled and notices.version > 1 and notices.tense is None:
+        return topology.with_settings({"outputs.notices.tense": "archival"})
+    return topology
 
 
 def planned_steps(topology: Topology, source: str | None = None) -> list[Step]:
