@@ -13,6 +13,7 @@ from ..schemas.messages import Chunk, Frame, Record
 from ..schemas.source import Decoded
 from ..topologies import Outputs, Pipeline, Topology
 from ..topologies.core.pipeline import Tap, process_messages
+from ..topologies.spec.topology import takes_objects
 
 _BATCH_SAMPLES = 32_768
 
@@ -30,8 +31,10 @@ def sample_count(found: Decoded) -> int:
     return len(found.values) if isinstance(found, Chunk | Frame) else 1
 
 
-def file_batches(reading: Reading, shape: str | None = None) -> Iterator[Batch]:
-    """The records that `epicycle publish` would send."""
+def file_batches(
+    reading: Reading, shape: str | None = None, *, objects: bool = False
+) -> Iterator[Batch]:
+    """The records that `epicycle publish` would send. `objects` is as `takes_objects` says."""
     yield Batch(
         0,
         [
@@ -41,7 +44,9 @@ def file_batches(reading: Reading, shape: str | None = None) -> Iterator[Batch]:
     )
     messages: list[tuple[Decoded, Record]] = []
     size = 0
-    for number, timed in enumerate(as_messages(reading.curves, shape or reading.shape)):
+    for number, timed in enumerate(
+        as_messages(reading.curves, shape or reading.shape, objects=objects)
+    ):
         messages.append((timed.message, Record(None, timed.key, "files", 0, number)))
         if (size := size + sample_count(timed.message)) >= _BATCH_SAMPLES:
             yield Batch(0, messages, work=size)
@@ -95,7 +100,8 @@ def run_curves(
             raise EpicycleError(f"{curve.series!r} needs one finite time for each value")
     whole = Outputs({output: [] for output in topology.outputs})
     reading = Reading([curve for curve in curves if len(curve.times)])
-    for _, outputs in drive(topology, source, file_batches(reading, shape)):
+    batches = file_batches(reading, shape, objects=takes_objects(topology, source))
+    for _, outputs in drive(topology, source, batches):
         for output, records in outputs.records.items():
             whole.records[output] += records
         whole.samples += outputs.samples

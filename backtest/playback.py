@@ -16,7 +16,12 @@ _LONGEST_PAUSE = 5.0  # seconds, unless one cadence is longer; nobody wants to w
 
 
 def outgoing(
-    reading: Reading, source: Source, speed: float | None = None, end: bool = True, groups: int = 1
+    reading: Reading,
+    source: Source,
+    speed: float | None = None,
+    end: bool = True,
+    groups: int = 1,
+    objects: bool = False,
 ) -> Iterator[Outgoing]:
     for row in reading.bad_rows:  # a worker makes dead letters of them, so they are not lost
         fields = {"file": row.file, "line": row.line, "problem": row.problem}
@@ -35,6 +40,7 @@ def outgoing(
         chunk_samples=size,
         groups=groups,
         by_time=bool(speed),
+        objects=objects,
     )
     due, latest = 0.0, None
     for time, key, message in messages:

@@ -68,7 +68,7 @@ def backtest(
     from ..backtest.sweep import grid_of
     from ..schemas.files.labels import read_labels
     from ..topologies.core.warm_up import compile_in_parallel
-    from ..topologies.spec.topology import source_name
+    from ..topologies.spec.topology import source_name, takes_objects
     from .scoring import Backtest
     from .terminal import announce_compiling
 
@@ -80,7 +80,7 @@ def backtest(
         if wanted != type(wanted)():
             raise EpicycleError("a range or --series narrows a topic; leave it out with files")
         loaded, source, reading = load_with_files(topology, settings, source, files, options)
-        batches = file_batches(reading)
+        batches = file_batches(reading, objects=takes_objects(loaded, source))
     else:
         from ..backtest.replay import Replay
         from ..topologies.kafka.connection import Connection

@@ -50,7 +50,7 @@ def publish(
     from ..topologies.kafka import publishing
     from ..topologies.kafka.connection import Connection
     from ..topologies.kafka.reading import blocking
-    from ..topologies.spec.topology import source_name
+    from ..topologies.spec.topology import source_name, takes_objects
 
     if bool(files) == bool(simulate):
         raise EpicycleError("name the files to publish, or use --simulate")
@@ -59,7 +59,8 @@ def publish(
     else:
         source = source_name(loaded := load(topology, settings), source)
         reading = Reading(simulate_night(simulate or 1).curves, shape=options.shape or "frames")
-    records = outgoing(reading, loaded.sources[source], speed, not keep_open, groups)
+    objects = takes_objects(loaded, source)
+    records = outgoing(reading, loaded.sources[source], speed, not keep_open, groups, objects)
     sending = publishing.publish(Connection.from_environment(broker), loaded, source, records)
     size = sum(len(curve.times) for curve in reading.curves)
     with progress("publishing", size) as advance:

@@ -30,12 +30,14 @@ def run(
     from ..backtest.folder_sink import folder_sink
     from ..backtest.recording import Recording
     from ..backtest.report import write_report
+    from ..topologies.spec.topology import takes_objects
     from .running import run_into
 
     loaded, source, reading = load_with_files(topology, settings, source, files, options)
     size, recording = sum(len(c.times) for c in reading.curves), Recording() if report else None
     with folder_sink(out, loaded) as sink:
-        summary = run_into([sink], loaded, source, file_batches(reading), size, recording)
+        batches = file_batches(reading, objects=takes_objects(loaded, source))
+        summary = run_into([sink], loaded, source, batches, size, recording)
     del reading  # the report needs its memory
     show(summary)
     if recording:

@@ -65,8 +65,8 @@ class ArrowDecoder:
 
 
 def encode(message: Message) -> bytes:
-    """The record that decodes to this message. An end marker is always JSON."""
-    if isinstance(message, End):
+    """The record that decodes to this message. Ends and chunks with `bands` are always JSON."""
+    if isinstance(message, End) or (isinstance(message, Chunk) and message.bands is not None):
         return wire.encode(message)
     if isinstance(message, Sample):
         times, values, errors = np.array([[message.time], [message.value], [message.error]])

@@ -44,6 +44,12 @@ class Chunk:
     as_of: float | None = None  # samples before this time are history, which may be known already
     bands: list[str] | None = None  # one for each time, if `series` is an object with several
 
+    def select(self, positions: list[int]) -> "Chunk":
+        errors = None if self.errors is None else self.errors[positions]
+        bands = self.bands and [self.bands[at] for at in positions]
+        numbers = self.times[positions], self.values[positions], errors
+        return Chunk(self.series, *numbers, self.about, self.as_of, bands)
+
 
 @dataclass(slots=True)
 class Frame:

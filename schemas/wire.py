@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections import defaultdict
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -58,6 +60,8 @@ def from_fields(fields: Any) -> Message:
         series = _name(series)
     try:
         if (band := fields.get("band")) is not None:
+            if type(band) is list:
+                return _with_bands(fields, series, band)
             series = band_series(series, _name(band, "band"))
         return _of_one_series(fields, series)
     except RecordError as error:
@@ -68,6 +72,40 @@ def from_fields(fields: Any) -> Message:
 def band_series(series: str, band: str) -> str:
     """Each band is a series of its own."""
     return f"{series}:{band}"
+
+
+def declared_band(series: str, meta: dict[str, Any] | None) -> tuple[str, str | None]:
+    """The object and the band of `name:band`, if `meta` has that band. Sensors have colons too."""
+    if meta and (band := meta.get("band")) is not None:
+        name = series.removesuffix(f":{band}")
+        if 0 < len(name) < len(series):
+            return name, str(band)
+    return series, None
+
+
+def by_band(chunk: Chunk) -> list[Chunk]:
+    """A chunk with `bands` as one chunk for each, in the order in which they first come."""
+    positions: dict[str, list[int]] = defaultdict(list)
+    for at, band in enumerate(chunk.bands or ()):
+        positions[band].append(at)
+    about = chunk.about or SeriesInfo()
+    return [
+        replace(
+            chunk.select(own),
+            series=band_series(chunk.series, band),
+            about=about._replace(meta={**(about.meta or {}), "band": band}),
+            bands=None,
+        )
+        for band, own in positions.items()
+    ]
+
+
+def _with_bands(fields: dict[str, Any], series: str, bands: list[Any]) -> Chunk:
+    chunk = _of_one_series(fields | {"band": None}, series)
+    if not isinstance(chunk, Chunk) or len(bands) != len(chunk.times):
+        raise RecordError("invalid", "band must be one name, or a list with one for each time")
+    chunk.bands = bands if set(map(type, bands)) == {str} else [_name(b, "band") for b in bands]
+    return chunk
 
 
 def _of_one_series(fields: dict[str, Any], series: str) -> Message:
@@ -198,6 +236,8 @@ def encode(message: Message) -> bytes:
             fields["error"] = _plain(message.errors)
     if isinstance(message, Chunk) and message.as_of is not None:
         fields["as_of"] = message.as_of
+    if isinstance(message, Chunk) and message.bands is not None:
+        fields["band"] = message.bands
     if message.about is not None:
         fields.update(
             {key: said for key, said in message.about._asdict().items() if said is not None}

@@ -87,6 +87,7 @@ def batch(operator: Operator, values: Floats, times: Floats | None = None, row: 
         side=np.full((len(operator.side_inputs), size), np.nan),
         unit_seconds=np.ones(size),
         zone_offsets=np.zeros(size),
+        bands=zeros if getattr(operator, "max_bands", 0) else None,
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...schemas.errors import NewerStateError, StateError
 from ..numerics.arrays import Floats, Ints
-from ..numerics.clock import Clock
+from ..numerics.clock import Clock, ObjectClock
 from .bank import Bank
 from .layout import RowLayout
 from .result import Result
@@ -90,9 +90,11 @@ class Sampling(NamedTuple):
 
     @classmethod
     def of(
-        cls, clock: Clock, rows: Ints, flags: Any, hashes: Ints, unit_seconds: Floats
+        cls, clock: Clock | ObjectClock, rows: Ints, flags: Any, hashes: Ints, unit_seconds: Floats
     ) -> "Sampling":
         clocks = clock.state["clock"][rows]
+        if isinstance(clock, ObjectClock):
+            return cls(clocks["time"], np.full(len(rows), np.nan), flags, hashes, unit_seconds)
         return cls(
             np.where(clocks["count"] > 0, clocks["time"], np.nan),
             np.where(clocks["count"] > 1, clocks["cadence"], np.nan),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...schemas.errors import StateError
 from ...schemas.limits import LARGEST_VALUE
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Ints
 from ..numerics.clock import Clock
 from .events import as_records
 from .migration import Description, Sampling, carry_over, load_core_rows
@@ -56,13 +56,19 @@ class Stream:
         for bank in self._banks:
             bank.reserve(1)
         self._unsent: dict[str, list[dict[str, Any]]] = {}  # what a migration has closed
+        self._max_bands: int = getattr(operator, "max_bands", 0)
+        self._bands_at_last: set[int] = set()
         self._one = _blank_sample()
         self._clock_times, self._clock_counts = (
             self._clock.state["clock"][name] for name in ("time", "count")
         )
 
     def update(
-        self, values: ArrayLike, times: ArrayLike | None = None, errors: ArrayLike | None = None
+        self,
+        values: ArrayLike,
+        times: ArrayLike | None = None,
+        errors: ArrayLike | None = None,
+        bands: ArrayLike | None = None,
     ) -> Output:
         """Take the next sample, or the next samples.
 
@@ -71,14 +77,19 @@ class Stream:
             times: The time of each value, in any one unit. Times must rise, also from call to
                 call. Without them, samples are counted from 0.
             errors: The one-sigma error of each value, or one for all, in the values' unit.
+            bands: For an operator that takes whole objects, such as `Transients`: the band of
+                each value or of all, as whole numbers from 0. Different bands may share a time.
 
         Returns:
             An object whose `columns` hold an array for each of the operator's columns, with an
             entry for each value. Its `bins`, `periods` and `alerts` are lists of the records that
             these samples completed, as dicts.
         """
-        if isinstance(values, _NUMBER) and isinstance(times, _ONE) and isinstance(errors, _ONE):
-            return self._update_one(values, times, errors)
+        if bands is not None and not self._max_bands:
+            raise ValueError("this operator takes one band at a time: use a stream for each")
+        is_one = isinstance(values, _NUMBER) and isinstance(times, _ONE)
+        if is_one and isinstance(errors, _ONE) and not self._max_bands:
+            return self._update_one(values, times, errors)  # type: ignore[arg-type]
         values = np.array(values, np.float64, ndmin=1)
         if values.ndim != 1:
             raise ValueError(f"values must be one series, not an array of shape {values.shape}")
@@ -87,7 +98,11 @@ class Stream:
         times = self._checked_times(times, size)
         errors = np.full(size, np.nan if errors is None else errors, np.float64)
         rows, flags = np.zeros(size, np.int64), np.full(size, self._flags, np.uint8)
-        steps, cadences = self._clock.tick(rows, times, flags)
+        if self._max_bands:
+            positions = self._take_bands(0 if bands is None else bands, times)
+            steps, cadences = np.ones(size, np.int64), np.full(size, np.nan)
+        else:
+            positions, (steps, cadences) = None, self._clock.tick(rows, times, flags)
         samples = Samples(
             rows=rows,
             times=times,
@@ -100,6 +115,7 @@ class Stream:
             frames=np.full(size, -1, np.int64),
             hashes=rows,
             side=np.empty((0, size)),
+            bands=positions,
         )
         return self._output(self._operator.update(samples))
 
@@ -108,13 +124,18 @@ class Stream:
         output = self._output(self._operator.flush(_ROW))
         for bank in self._banks:
             bank.clear(_ROW)
+        self._bands_at_last = set()
         return output
 
     def run(
-        self, values: ArrayLike, times: ArrayLike | None = None, errors: ArrayLike | None = None
+        self,
+        values: ArrayLike,
+        times: ArrayLike | None = None,
+        errors: ArrayLike | None = None,
+        bands: ArrayLike | None = None,
     ) -> Output:
         """Take a whole series and end it. The arguments and the result are those of `update`."""
-        body, tail = self.update(values, times, errors), self.flush()
+        body, tail = self.update(values, times, errors, bands), self.flush()
         return Output(
             body.columns,
             body.bins + tail.bins,
@@ -149,7 +170,7 @@ class Stream:
             for bank, data in zip(self._banks, before, strict=True):
                 bank.load(_ROW, data)
             raise
-        self._unsent = _joined(stored.unsent, closed)
+        self._unsent, self._bands_at_last = _joined(stored.unsent, closed), set()
 
     def _update_one(self, value: float, time: float | None, error: float | None) -> Output:
         """To make a batch's arrays costs more than most operators do, so one batch is reused."""
@@ -183,11 +204,31 @@ class Stream:
         if times.shape != (size,):
             raise ValueError(f"there are {size} values but {times.size} times")
         previous = np.concatenate([[clock["time"] if clock["count"] else -np.inf], times[:-1]])
-        if len(wrong := np.flatnonzero(~(np.isfinite(times) & (times > previous[:size])))):
+        rises = np.greater_equal if self._max_bands else np.greater
+        if len(wrong := np.flatnonzero(~(np.isfinite(times) & rises(times, previous[:size])))):
             raise ValueError(
                 f"times must be finite and rise; times[{wrong[0]}] is {times[wrong[0]]}"
             )
         return times
+
+    def _take_bands(self, bands: ArrayLike, times: Floats) -> Ints:
+        """Check them, and move the clock on. Whole objects keep to no cadence."""
+        given = np.asarray(bands)
+        if given.shape not in ((), times.shape):
+            raise ValueError(f"there are {len(times)} values but {given.size} bands")
+        if given.dtype.kind not in "iuf" or not np.isin(given, range(self._max_bands)).all():
+            raise ValueError(f"bands must be whole numbers from 0 to {self._max_bands - 1}")
+        positions = np.full(len(times), given).astype(np.int64)
+        last, seen = self._clock_times.item(0), set(self._bands_at_last)
+        for at, (time, band) in enumerate(zip(times.tolist(), positions.tolist(), strict=True)):
+            if time != last:
+                last, seen = time, set()
+            if band in seen:
+                raise ValueError(f"times must rise in each band; times[{at}] is {time} again")
+            seen.add(band)
+        self._clock_times[0], self._bands_at_last = last, seen
+        self._clock_counts[0] += len(times)
+        return positions
 
 
 def _blank_sample() -> Samples:

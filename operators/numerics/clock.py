@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.bank import Bank
-from ..contract.samples import IRREGULAR, NEW_CADENCE
+from ..contract.samples import EARLIER, IRREGULAR, NEW_CADENCE
 from .arrays import Floats, Ints
 from .cadence import JITTER, count_steps, fit_cadence
 from .kernel import kernel
@@ -42,6 +42,24 @@ class Clock:
         self, rows: Ints, times: Floats, flags: NDArray[np.uint8], steps: Ints, cadences: Floats
     ) -> None:
         _tick(self.state["clock"], self.state["spacings"], rows, times, steps, cadences, flags)
+
+
+class ObjectClock:
+    """For whole objects, which keep to no cadence. It knows only the latest time of each."""
+
+    def __init__(self) -> None:
+        self.state = Bank({"clock": (np.dtype([("time", "f8")]), ())})
+
+    def tick(self, rows: Ints, times: Floats, flags: NDArray[np.uint8]) -> tuple[Ints, Floats]:
+        _note_times(self.state["clock"], rows, times, flags)
+        return np.ones(len(rows), np.int64), np.full(len(rows), np.nan)
+
+
+@kernel
+def _note_times(clocks: NDArray[Any], rows: Ints, times: Floats, flags: NDArray[np.uint8]) -> None:
+    for i in range(len(rows)):
+        if not flags[i] & EARLIER:
+            clocks[rows[i]].time = times[i]
 
 
 @kernel

@@ -54,7 +54,7 @@ def read_records(
                 what = f"over {limits.BAD_ROWS:,} unreadable records, which is the limit"
                 raise _unreadable(reading, what) from None
             continue
-        for message in messages:
+        for message in _each_band_apart(messages):
             if not isinstance(message, End):
                 if isinstance(message, Chunk) and message.as_of is not None:
                     with_history.add(message.series)
@@ -78,6 +78,14 @@ def read_records(
             drop_copies(reading.curves[-1])
     reading.shape = shapes.most_common(1)[0][0]
     return reading
+
+
+def _each_band_apart(messages: Iterable[Message]) -> Iterator[Message]:
+    for message in messages:
+        if isinstance(message, Chunk) and message.bands is not None:
+            yield from wire.by_band(message)
+        else:
+            yield message
 
 
 def _unreadable(reading: FileReading, what: str) -> FileError:

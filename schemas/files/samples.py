@@ -155,7 +155,7 @@ class Samples:
                 if labels.role in ("name", "band"):
                     raise FileError(
                         f"{labels.column.name} names more series than the limit of "
-                        f"{limits.SERIES_PER_PARTITION:,}; see --series-column"
+                        f"{limits.SERIES_PER_FILE:,}; see --series-column"
                     )
                 self.labels.remove(labels)
                 labels.forget()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..messages import Chunk, End, Floats, Frame, Message, Sample, SeriesInfo
+from ..wire import declared_band
 from .table import Curve
 
 SHAPES = ("samples", "chunks", "frames")
@@ -32,42 +33,76 @@ def as_messages(
     chunk_samples: int = CHUNK_SAMPLES,
     groups: int = 1,
     by_time: bool = False,
+    objects: bool = False,
 ) -> Iterator[Timed]:
-    """Frames come in `groups` by a hash of the names. Without `by_time`, series come in turn."""
+    """Frames come in `groups` by a hash of the names. Without `by_time`, series come in turn.
+
+    With `objects`, the bands of each object come under one key and in one order of time.
+    """
     if shape == "frames":
         members = defaultdict(list)
         for curve in curves:
-            members[zlib.crc32(curve.series.encode()) % groups, curve.about[:2]].append(curve)
-        streams = [_frames(own, b"frames-%d" % group, end) for (group, _), own in members.items()]
+            members[zlib.crc32(_key(curve, objects)) % groups, curve.about[:2]].append(curve)
+        streams = [
+            _frames(own, b"frames-%d" % group, end, objects) for (group, _), own in members.items()
+        ]
     else:
         size = chunk_samples * (shape == "chunks")
-        streams = [_one_object(bands, size, end) for bands in _by_object(curves)]
+        streams = [_one_object(own, size, end, objects) for own in _by_object(curves, objects)]
     if by_time or shape != "chunks":
         return heapq.merge(*streams, key=lambda timed: timed.time)
     return (timed for stream in streams for timed in stream)
 
 
-def _by_object(curves: Sequence[Curve]) -> list[list[Curve]]:
+def _split(curve: Curve) -> tuple[str, str | None]:
+    return declared_band(curve.series, curve.about.meta)
+
+
+def _key(curve: Curve, objects: bool) -> bytes:
+    return (_split(curve)[0] if objects else curve.series).encode()
+
+
+def _by_object(curves: Sequence[Curve], objects: bool) -> list[list[Curve]]:
     """The bands of a star together, and every other series alone."""
-    objects: dict[str | int, list[Curve]] = defaultdict(list)
+    together: dict[str | int, list[Curve]] = defaultdict(list)
     for number, curve in enumerate(curves):
-        stem, _, band = curve.series.rpartition(":")
-        is_band = stem and (curve.about.magnitudes or len(band) == 1)
-        objects[stem if is_band else number].append(curve)
-    return list(objects.values())
+        name, band = _split(curve)
+        together[name if objects or band is not None else number].append(curve)
+    return list(together.values())
 
 
-def _one_object(bands: list[Curve], size: int, end: bool) -> Iterator[Timed]:
+def _one_object(bands: list[Curve], size: int, end: bool, objects: bool) -> Iterator[Timed]:
     """No band ends before the last has come, since an end frees what the period search needs."""
-    streams = (_one_series(curve, size) for curve in bands)
-    yield from heapq.merge(*streams, key=lambda timed: timed.time)
+    if objects and len(bands) > 1 and size and _fit_one_chunk(bands):
+        yield from _chunks_with_bands(bands, size)
+    else:
+        size = 0 if objects and len(bands) > 1 else size  # only single samples keep one order
+        streams = (_one_series(curve, size, _key(curve, objects)) for curve in bands)
+        yield from heapq.merge(*streams, key=lambda timed: timed.time)
     if end:
         latest = max(curve.times[-1] for curve in bands)
-        yield from (Timed(latest, curve.series.encode(), End(curve.series)) for curve in bands)
+        yield from (Timed(latest, _key(curve, objects), End(curve.series)) for curve in bands)
 
 
-def _one_series(curve: Curve, size: int) -> Iterator[Timed]:
-    key, errors, about = curve.series.encode(), curve.errors, _said(curve.about)
+def _fit_one_chunk(bands: list[Curve]) -> bool:
+    return all(c.about[:2] == bands[0].about[:2] and _split(c)[1] is not None for c in bands)
+
+
+def _chunks_with_bands(bands: list[Curve], size: int) -> Iterator[Timed]:
+    name, names = _split(bands[0])[0], np.array([_split(curve)[1] for curve in bands], object)
+    earliest = min(bands, key=lambda curve: curve.times[0]).about
+    meta = {key: value for key, value in (earliest.meta or {}).items() if key != "band"}
+    about = _said(earliest._replace(meta=meta or None))
+    for times, owners, values, errors in _in_time_order(bands):
+        for start in range(0, len(times), size):
+            part = slice(start, start + size)
+            numbers = times[part], values[part], None if errors is None else errors[part]
+            chunk = Chunk(name, *numbers, about, bands=names[owners[part]].tolist())
+            yield Timed(chunk.times[-1], name.encode(), chunk)
+
+
+def _one_series(curve: Curve, size: int, key: bytes) -> Iterator[Timed]:
+    errors, about = curve.errors, _said(curve.about)
     for start in range(0, len(curve.times), size or 1):
         if size:
             part = slice(start, start + size)
@@ -80,7 +115,7 @@ def _one_series(curve: Curve, size: int) -> Iterator[Timed]:
             )
 
 
-def _frames(curves: list[Curve], key: bytes, end: bool) -> Iterator[Timed]:
+def _frames(curves: list[Curve], key: bytes, end: bool, objects: bool) -> Iterator[Timed]:
     names = np.array([curve.series for curve in curves], object)
     unsaid = np.array([bool(curve.about.meta) for curve in curves])
     about = _said(curves[0].about._replace(meta=None))
@@ -92,7 +127,7 @@ def _frames(curves: list[Curve], key: bytes, end: bool) -> Iterator[Timed]:
                 part, time = slice(start, min(start + _FRAME_SERIES, last)), times.item(first)
                 own = owners[part]
                 metas = [curves[n].about.meta for n in own] if unsaid[own].any() else None
-                unsaid[own] = False
+                unsaid[own] &= objects  # for whole objects, each frame must declare its bands
                 own_errors = None if errors is None else errors[part]
                 frame = Frame(names[own].tolist(), time, values[part], own_errors, about, metas)
                 yield Timed(time, key, frame)

@@ -20,7 +20,7 @@ _MOST_UNNAMED = 8
 class Labels:
     """A column's cells as numbers, each of which stands for a label."""
 
-    def __init__(self, column: Profile, role: str, most: int = limits.SERIES_PER_PARTITION) -> None:
+    def __init__(self, column: Profile, role: str, most: int = limits.SERIES_PER_FILE) -> None:
         """`role` is "name", "vague name", "band", or "possible" if the rows must speak for it."""
         self.column, self.role, self._most = column, role, most
         self.texts: dict[str, int] = {}
@@ -111,7 +111,7 @@ def possible_labels(columns: Columns, times_repeat: bool) -> list[Labels]:
         if names.names_group(profile.name):
             named.append(Labels(profile, "possible"))
         elif profile.kind == "text" and (times_repeat or profile.distinct < 1):
-            most = limits.SERIES_PER_PARTITION if times_repeat else _FEW_LABELS
+            most = limits.SERIES_PER_FILE if times_repeat else _FEW_LABELS
             unnamed.append(Labels(profile, "possible", most))
         elif profile.kind == "number" and profile.name and profile.distinct <= 0.5:
             unnamed.append(Labels(profile, "possible", _FEW_LABELS))

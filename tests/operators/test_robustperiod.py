@@ -25,6 +25,7 @@ from epicycle.operators.robustperiod.periodogram import (
 )
 from epicycle.operators.robustperiod.ranking import multiple_log_odds
 from epicycle.schemas import Curve, EpicycleError
+from epicycle.schemas.messages import SeriesInfo
 from epicycle.topologies import Pipeline, load_topology
 from tests.twins import robustperiod as twin
 
@@ -155,12 +156,15 @@ def test_bands_that_are_each_too_sparse_give_the_period_together():
 def test_the_operator_searches_a_stars_bands_together(batches):
     times, values = star_in_bands()
     samples = [
-        {"series": series, "band": band, "time": time, "value": value}
-        for series, bands in (("star", "griz"), ("hall", ("fan", "lamp", "door", "tap")))
-        for band, *own in zip(bands, times.tolist(), values.tolist(), strict=True)
+        {**name, "time": time, "value": value}
+        for names in (
+            [{"series": "star", "band": band} for band in "griz"],
+            [{"series": f"hall:{sensor}"} for sensor in ("fan", "lamp", "door", "tap")],
+        )
+        for name, *own in zip(names, times.tolist(), values.tolist(), strict=True)
         for time, value in zip(*own, strict=True)
     ]
-    ends = [{"series": x["series"], "band": x["band"], "end": True} for x in samples[::12]]
+    ends = [{"series": x["series"], "band": x.get("band"), "end": True} for x in samples[::12]]
     records = [orjson.dumps(x) for x in sorted(samples, key=lambda x: x["time"]) + ends]
     pipeline, size = Pipeline(load_topology("robustperiod")), len(records) // batches
     last = {
@@ -175,10 +179,26 @@ def test_the_operator_searches_a_stars_bands_together(batches):
 @pytest.mark.parametrize("shape", ["chunks", "samples", "frames"])
 def test_the_bands_in_a_file_are_searched_together(shape):
     bands = zip("griz", *star_in_bands(), strict=True)
-    curves = [Curve(f"star:{band}", times, values) for band, times, values in bands]
+    curves = [
+        Curve(f"star:{band}", times, values, None, SeriesInfo(meta={"band": band}))
+        for band, times, values in bands
+    ]
     found = run_curves(load_topology("robustperiod"), curves, shape).decoded("periods")
     last = {record["series"]: record["periods"][:1] for record in found}
     assert list(last.values()) == [pytest.approx([0.5731], rel=1e-4)] * 4
+
+
+def test_volts_and_amps_are_not_bands():
+    """A meter reports `m:V` and `m:I` at odd times. The amps are only noise, and get no period."""
+    random = np.random.default_rng(0)
+    times = np.sort(random.uniform(0, 40, 300))
+    volts, amps = random.normal(230 + 4 * np.sin(2 * np.pi * times), 1), random.normal(5, 1, 300)
+    curves = [Curve("m:V", times, volts), Curve("m:I", times, amps)]
+    last = {
+        x["series"]: x for x in run_curves(load_topology("robustperiod"), curves).decoded("periods")
+    }
+    assert last["m:V"]["periods"][0] == pytest.approx(1, rel=0.01)
+    assert last["m:I"]["periods"] == []
 
 
 def test_a_star_gets_its_period_before_any_one_band_could_give_it():

@@ -44,7 +44,7 @@ def test_the_running_count_is_the_vote(seed):
         rows = random.choice(field, random.integers(1, 4))
         times = now + offsets[rows] + random.integers(-9, 9, len(rows)).astype(float)
         ours.hear(np.zeros(len(rows), np.int64), rows, times)
-        idle = ours.next_idle(40, np.arange(40))
+        idle = ours.next_idle(40, np.sort)
         ours.forget(np.array(idle, np.int64))
         assert set(idle) == twin.hear(zip(rows.tolist(), times.tolist(), strict=True))
         assert ours.shared["partition"][["present", "elapsed"]].item() == (

@@ -39,7 +39,7 @@ def test_the_gate_turns_as_its_twin_does(seed):
     rows, refusals = np.zeros(len(times), np.int64), np.zeros(len(times), np.uint8)
     gate.state.reserve(1)
     batch = Columns(rows, rows, times, times, times)
-    passed, turns = gate.admit(batch, times, refusals, np.ones(1), 0, Allowance(1, 1))
+    passed, turns = gate.admit(batch, times, refusals, np.ones(len(times)), 0, Allowance(1, 1))
     expected = [(time, turn) for time in times if (turn := twin.take(time)) is not None]
     assert list(zip(passed.times, turns, strict=True)) == expected
     assert np.count_nonzero(refusals) == len(times) - len(expected) and turns.any()

@@ -4,6 +4,7 @@ import numpy as np
 import orjson
 
 from epicycle.operators import Operator, Params, Result, Window, param
+from epicycle.operators.contract.samples import EARLIER
 from epicycle.topologies import Pipeline, Topology
 
 
@@ -45,6 +46,51 @@ class Tally(Operator):
         return Result(
             events={"bins": [zeros | {"index": n, "count": c} for n, c in enumerate(counts)]}
         )
+
+
+class EchoParams(Params):
+    max_bands: int = param(3, "Bands of an object.")
+
+
+class Echo(Operator):
+    """Takes whole objects. Each sample, and each end, makes an alert that shows what it was."""
+
+    Params = EchoParams
+    outputs = ("alerts",)
+
+    def __init__(self, **params):
+        super().__init__(**params)
+        self.max_bands = self.params.max_bands
+
+    def layout(self):
+        return {"count": ("i8", ())}
+
+    def update(self, samples):
+        alerts, count = [], self.state["count"]
+        for at, row in enumerate(samples.rows):
+            count[row] += 1
+            band = {"band": int(samples.bands[at]), "value": float(samples.values[at])}
+            own = {"bands": [band], "earlier": bool(samples.flags[at] & EARLIER)}
+            alerts.append(_alert(at, float(samples.times[at]), count[row]) | own)
+        return Result(events={"alerts": alerts})
+
+    def flush(self, rows):
+        counts = enumerate(self.state["count"][rows])
+        return Result(events={"alerts": [_alert(at, -1.0, count) for at, count in counts]})
+
+
+def _alert(index, time, count):
+    times = dict.fromkeys(("event", "start", "peak", "end", "detected"), time)
+    return times | {
+        "index": index,
+        "kind": "flare",
+        "status": "initial",
+        "significance": int(count),
+    }
+
+
+def echoing(source=None, **params):
+    return Topology("test", source=source, steps={"echo": {"operator": Echo, **params}})
 
 
 def tally(source=None, **params):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas import wire
@@ -43,15 +44,19 @@ class Columns(NamedTuple):
     times: Floats
     values: Floats
     errors: Floats
+    # These two are None unless the series are whole objects.
+    bands: Ints | None = None  # the position of each sample's band in its object
+    earlier: NDArray[np.bool_] | None = None  # once through the gate: history from before it began
 
     def select(self, positions: Any) -> "Columns":
-        return Columns(*[column[positions] for column in self])
+        return Columns._make([None if column is None else column[positions] for column in self])
 
 
 class Batch:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.size = 0
+        self.bands: list[Ints] = []  # of each entry, if the series are whole objects
         self._counts: list[int] = []
         self._pieces: list[tuple[Any, ...]] = []
         self._singles: list[tuple[int, float, float, float]] = []
@@ -78,10 +83,14 @@ class Batch:
     def columns(self) -> Columns:
         self._gather_singles()
         rows, *numbers = zip(*self._pieces, strict=True)
+        times, values, errors = (np.concatenate(pieces, dtype=np.float64) for pieces in numbers)
         return Columns(
             np.repeat(np.arange(len(self.entries)), self._counts),
             np.concatenate(rows, dtype=np.int64),
-            *(np.concatenate(pieces, dtype=np.float64) for pieces in numbers),
+            times,
+            values,
+            errors,
+            np.concatenate(self.bands) if self.bands else None,
         )
 
     def reported_at(self, times: Floats) -> Floats:

@@ -10,15 +10,17 @@ from numpy.typing import NDArray
 from ...operators.contract.bank import Bank
 from ...operators.contract.events import as_records
 from ...operators.contract.operator import Result
-from ...operators.contract.samples import Samples
+from ...operators.contract.samples import EARLIER, Samples
 from ...operators.numerics.arrays import Floats, Ints
-from ...operators.numerics.clock import Clock
+from ...operators.numerics.clock import Clock, ObjectClock
 from ...operators.numerics.kernel import kernel
 from ...schemas.limits import LARGEST_VALUE
 from ...schemas.source import Source
 from ..spec.plan import EVERY_SOURCE, Step
 from .batch import Columns
+from .declarations import Codes
 from .guard import Failures, Guard
+from .roster import Roster
 
 
 class Feed(NamedTuple):
@@ -97,10 +99,10 @@ class Link:
 class Chain:
     """The rows that it takes and gives are slots. `rows` has the roster's row in each, or -1."""
 
-    def __init__(self, steps: list[Step], traits: Bank, source: Source) -> None:
+    def __init__(self, steps: list[Step], roster: Roster, source: Source) -> None:
         self.links = [Link(step) for step in steps]
-        self.clock = Clock()
-        self._traits, self._source = traits, source
+        self.clock = ObjectClock() if roster.max_bands else Clock()
+        self._roster, self._source = roster, source
         self._owners = Bank({"row": (np.int64, ())})
 
     @property
@@ -115,12 +117,12 @@ class Chain:
         for bank in (self._owners, *self.banks):
             bank.reserve(slots)
 
-    def stands_alone(self, objects: Ints) -> NDArray[np.bool_]:
-        """Whether only its own samples make the steps read a series' state, by its `objects`."""
+    def stands_alone(self, rows: Ints) -> NDArray[np.bool_]:
+        """For rows of the roster: whether only its own samples make the steps read its state."""
         if not all(link.is_built_in for link in self.links):
-            return np.zeros(len(objects), np.bool_)
+            return np.zeros(len(rows), np.bool_)
         joins_bands = any(getattr(link.operator, "joins_bands", False) for link in self.links)
-        return objects == 0 if joins_bands else np.ones(len(objects), np.bool_)
+        return self._roster.objects[rows] == 0 if joins_bands else np.ones(len(rows), np.bool_)
 
     def update(self, passed: Columns, frames: Ints) -> list[StepResult]:
         samples = self._samples(self.clock, passed, frames)
@@ -182,12 +184,20 @@ class Chain:
         columns = Columns(causes, rows[causes], times, values, np.full(len(bins), np.nan))
         return Feed(self._samples(clock, columns, np.full(len(bins), -1)), causes)
 
-    def _samples(self, clock: Clock, columns: Columns, frames: Ints) -> Samples:
-        traits, size = self._traits, len(frames)
+    def _samples(self, clock: Clock | ObjectClock, columns: Columns, frames: Ints) -> Samples:
+        roster, traits, size = self._roster, self._roster.declarations.traits, len(frames)
         flags, unit_seconds = np.empty(size, np.uint8), np.empty(size)
         hashes, objects = np.empty(size, np.int64), np.empty(size, np.int64)
-        by_row = traits["flags"], traits["unit_seconds"], traits["hash"], traits["object"]
-        _gather(self.rows, columns.rows, *by_row, flags, unit_seconds, hashes, objects)
+        stored = (
+            roster.codes,
+            traits["flags"],
+            traits["unit_seconds"],
+            roster.hashes,
+            roster.objects,
+        )
+        _gather(self.rows, columns.rows, *stored, flags, unit_seconds, hashes, objects)
+        if columns.earlier is not None:
+            flags[columns.earlier] |= EARLIER
         steps, cadences = clock.tick(columns.rows, columns.times, flags)
         return Samples(
             rows=columns.rows,
@@ -204,6 +214,7 @@ class Chain:
             unit_seconds=unit_seconds,
             zone_offsets=self._source.zone_offsets(columns.times, unit_seconds),
             objects=objects,
+            bands=columns.bands,
         )
 
 
@@ -211,9 +222,10 @@ class Chain:
 def _gather(
     rows: Ints,
     slots: Ints,
+    codes: Codes,
     flags: NDArray[np.uint8],
     unit_seconds: Floats,
-    hashes: Ints,
+    hashes: NDArray[np.uint32],
     objects: Ints,
     out_flags: NDArray[np.uint8],
     out_unit_seconds: Floats,
@@ -223,8 +235,8 @@ def _gather(
     """Each sample's traits in one pass, where numpy would take five."""
     for i in range(len(slots)):
         row = rows[slots[i]]
-        out_flags[i], out_unit_seconds[i] = flags[row], unit_seconds[row]
-        out_hashes[i], out_objects[i] = hashes[row], objects[row]
+        out_flags[i], out_unit_seconds[i] = flags[codes[row]], unit_seconds[codes[row]]
+        out_hashes[i], out_objects[i] = hashes[row], objects[row] if len(objects) else 0
 
 
 def _usable(values: Floats) -> Floats:

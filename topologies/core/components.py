@@ -80,11 +80,11 @@ class ComponentsWriter:
         head = orjson.dumps({"schema": SCHEMA_NAMES["components"], "step": step})[:-1]
         fields = (f',"{name}":%b'.encode() for name in ("series", "time_system", "time", *_PARTS))
         template = b"".join([head, *fields, b"%b"])
-        _, firsts, kinds = np.unique(roster.traits["settled"][rows], True, True)
+        _, firsts, kinds = np.unique(roster.codes[rows], True, True)
         systems = np.array([orjson.dumps(roster.time_system(row)) for row in rows[firsts]], object)
         endings = np.array([b"}", b',"irregular":true}'], object)[np.minimum(flagged, 1)]
         numbers = (orjson.dumps(own, option=_NUMPY)[1:-1].split(b",") for own in columns)
-        names = roster.names[rows].tolist()
+        names = roster.names.of(rows)
         texts = map(orjson.dumps, names), systems[kinds].tolist(), *numbers, endings.tolist()
         values = map(template.__mod__, zip(*texts, strict=True))
         return zip(map(str.encode, names), values, strict=True)
@@ -116,7 +116,7 @@ class ComponentsWriter:
         if shape == FRAME:
             names = roster.encoded_names(rows, ArrowNames)
         else:
-            names = ArrowNames(roster.names[rows].tolist())
+            names = ArrowNames(roster.names.of(rows))
         return names.record(tuple(metadata.items()), numbers)
 
 

@@ -25,16 +25,22 @@ _MODERN_TIMES = {
 @kernel
 def to_seconds(
     rows: Ints,
+    codes: NDArray[np.int32],
     times: Floats,
     reported_at: Floats,
     epochs: Floats,
     unit_seconds: Floats,
     seconds: Floats,
+    units: Floats,
     refusals: NDArray[np.uint8],
 ) -> None:
-    """When each sample was reported, in Unix seconds if its series has dates. NaN if refused."""
+    """When each sample was reported, in Unix seconds if its series has dates. NaN if refused.
+
+    `epochs` and `unit_seconds` go by the rows' `codes`, and `units` gets each sample's unit.
+    """
     for i in range(len(rows)):
-        epoch, unit = epochs[rows[i]], unit_seconds[rows[i]]
+        epoch, unit = epochs[codes[rows[i]]], unit_seconds[codes[rows[i]]]
+        units[i] = unit
         if np.isnan(epoch):
             epoch = 0.0
         elif _is_impossible(times[i], (times[i] - epoch) * unit, unit):

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from ...operators.numerics.arrays import Ints
 from ...schemas import wire
 from ...schemas.errors import RecordError
-from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample
+from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample, SeriesInfo
 from ...schemas.outputs import dead_letter
 from .batch import AHEAD, IMPOSSIBLE, LATE, REPEATED, Columns, Entries, Entry
 from .chain import StepResult
 from .dates import objection
+from .declarations import Band
 from .roster import Roster
 from .savepoints import Restart
 
@@ -40,6 +41,19 @@ class DeadLetters:
     def bad_record(self, record: Record, order: int, error: RecordError) -> None:
         letter = dead_letter(record, error.reason, str(error), series=error.series)
         self._letters.append((order, record.key, letter))
+
+    def too_many_bands(self, entry: Entry, part: Message, row: int, band: Band) -> None:
+        """`part` has the samples of a message that are refused, and the others name the first."""
+        series, known = self._roster.names[row], self._roster.declared(row).bands
+        detail = (
+            f"band {band!r}: {series} already has the bands {', '.join(map(repr, known))}; "
+            "raise the step's max_bands"
+        )
+        try:
+            original = wire.encode(part)
+        except TypeError:  # its meta cannot be written, and was ignored
+            original = entry.record.value or b""
+        self._part(entry, "too_many_bands", detail, "source", series, original)
 
     def forget_from(self, order: int) -> None:
         """For records that will be given again."""
@@ -101,21 +115,40 @@ class DeadLetters:
         sample = Sample(
             series, columns.times.item(at), columns.values.item(at), columns.errors.item(at)
         )
-        whole = isinstance(entry.message, Sample) and entry.message.time == sample.time
+        band = None if columns.bands is None else self._bands(columns.select([at]))[0]
+        if band is not None:
+            sample.series, sample.about = _in_band(series, band), SeriesInfo(meta={"band": band})
+        message = entry.message
+        whole = isinstance(message, Sample) and (message.series, message.time) == (
+            sample.series,
+            sample.time,
+        )
         original = entry.record.value if whole and entry.record.value else wire.encode(sample)
         self._part(entry, reason, f"time {sample.time!r}: {problem}", step, series, original)
 
     def _samples(self, own: Columns, entry: Entry, reason: str, problem: str) -> None:
         """As `_sample`, for several of one message."""
-        names, time = self._roster.names[own.rows].tolist(), own.times.item(0)
+        names, time = self._roster.names.of(own.rows), own.times.item(0)
         errors = None if np.isnan(own.errors).all() else own.errors
         part: Message = entry.message
-        if isinstance(part, Frame):
+        if isinstance(part, Frame) and own.bands is not None:
+            bands = self._bands(own)
+            metas = [None if band is None else {"band": band} for band in bands]
+            part = Frame(
+                list(map(_in_band, names, bands)), time, own.values, errors, part.about, metas
+            )
+        elif isinstance(part, Frame):
             part = Frame(names, time, own.values, errors, part.about)
         elif isinstance(part, Chunk):
-            part = replace(part, times=own.times, values=own.values, errors=errors)
+            own_bands = part.bands and list(map(str, self._bands(own)))
+            part = replace(part, times=own.times, values=own.values, errors=errors, bands=own_bands)
         series = names[0] if len(set(names)) == 1 else None
         self._part(entry, reason, f"time {time!r}: {problem}", "source", series, wire.encode(part))
+
+    def _bands(self, columns: Columns) -> list[Band]:
+        if columns.bands is None:
+            return [None] * len(columns.rows)
+        return self._roster.band_names(columns.rows, columns.bands)
 
     def _part(
         self, entry: Entry, reason: str, detail: str, step: str, series: str | None, original: bytes
@@ -124,3 +157,7 @@ class DeadLetters:
             entry.record, reason, detail, step=step, series=series, original=original
         )
         self._letters.append((entry.order, entry.record.key, letter))
+
+
+def _in_band(name: str, band: Band) -> str:
+    return name if band is None else wire.band_series(name, band)

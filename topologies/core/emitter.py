@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas.components import as_json
@@ -19,6 +20,7 @@ from .batch import Columns
 from .chain import StepResult
 from .components import ComponentsWriter, Keyed, Span
 from .dead_letters import DeadLetters
+from .declarations import Band
 from .roster import Roster
 
 EVENTS_THAT_CLOSE = ("bins", "alerts")
@@ -35,6 +37,8 @@ class Trace(NamedTuple):
     seasonal: Floats | None
     scale_of: Callable[[int], tuple[str, bool]] = lambda _: ("unknown", False)
     """A row's time system, and whether its values are magnitudes."""
+    bands: NDArray[np.object_] | None = None
+    """If the series are whole objects: the name of each sample's band, or None if it has none."""
 
 
 @dataclass
@@ -85,9 +89,12 @@ class Emitter:
             return
         split = (each for each in made if "components" in each.step.outputs)
         parts = next((each.columns for each in split if each.step.input == EVERY_SOURCE), {})
-        names = {row: self._roster.names[row] for row in np.unique(passed.rows).tolist()}
+        roster, rows, bands = self._roster, np.unique(passed.rows), None
+        names = dict(zip(rows.tolist(), roster.names.of(rows), strict=True))
+        if passed.bands is not None:
+            bands = np.array(roster.band_names(passed.rows, passed.bands), object)
         columns = passed.times, passed.values, parts.get("trend"), parts.get("seasonal")
-        self.on_trace(Trace(names, passed.rows, *columns, self._roster.scale_of))
+        self.on_trace(Trace(names, passed.rows, *columns, roster.scale_of, bands))
 
     def finish(self) -> Outputs:
         for key, letter in self.dead_letters.in_order():
@@ -125,18 +132,27 @@ class Emitter:
 
     def _event(self, output: str, step: str, row: int, event: dict[str, Any]) -> None:
         series = WHOLE_FIELD if event.get("kind") == "field" else self._roster.names[row]
-        record = {"schema": SCHEMA_NAMES[output], "step": step, "series": series}
+        record: dict[str, Any] = {"schema": SCHEMA_NAMES[output], "step": step, "series": series}
         record["time_system"] = self._roster.time_system(row)
         if output == "alerts":
             record["id"] = alert_id(step, series, event["kind"], event["event"])
         record = record | event | record
         del record["index"]
+        if self._roster.max_bands and "bands" in record:
+            names = self._roster.declared(row).bands
+            record["bands"] = [
+                each | {"band": _named(each["band"], names)} for each in event["bands"]
+            ]
         if output == "alerts":
             del record["event"]
             record.setdefault("truncated", False)
-            if series != WHOLE_FIELD and (meta := self._roster.declared[row].meta):
+            if series != WHOLE_FIELD and (meta := self._roster.meta(row)):
                 record["meta"] = meta
         _publish(self.outputs, self._notice, output, record)
+
+
+def _named(position: int, bands: tuple[Band, ...]) -> Band:
+    return bands[position] if 0 <= position < len(bands) else None
 
 
 def outputs_of(

@@ -5,6 +5,7 @@ and its next sample unpacks it. All of this goes by counts of samples, so that a
 same ones.
 """
 
+from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
@@ -27,6 +28,7 @@ _QUIET = 4  # times its longest pause so far, which leaves room for series that 
 _FRAME_GROUPS = 64  # that frames may add between two packings; their series mostly stay
 _PACKING_INTERVAL = 2**20  # samples, if no series is added; some 0.5 s of work
 _MOST_PACKED = 4096  # series at once beyond those just added; some 0.1 s of work
+_SMALLEST_PACKED = 512  # bytes of a slot; a packed state takes 200 as a Python object, if empty
 _NEWCOMERS_SHARE = 7 / 8  # of the limit; the rest is for packed series that come back
 
 _SERIES = np.dtype(
@@ -50,14 +52,14 @@ _PARTITION = np.dtype(
 class Memory:
     """`slots` has the slot of each row that has one, and `packed` the state of the others."""
 
-    def __init__(self, chain: Chain, traits: Bank, limit: int) -> None:
-        self._chain, self._traits, self.limit = chain, traits, limit
+    def __init__(self, chain: Chain, limit: int) -> None:
+        self._chain, self.limit = chain, limit
         self.state = Bank({"series": (_SERIES, ())})
         self.shared = Bank({"partition": (_PARTITION, ())}, rows=1)
         self.slots = Bank({"slot": (np.int64, ())})
         self.packed: dict[int, bytes] = {}
         self._packed_bytes = self._slots_made = 0
-        self._free: list[int] = []
+        self._free = array("i")
         self._layouts = [bank.layout for bank in chain.banks]
         self.slot_bytes = sum(layout.row_bytes for layout in self._layouts)
         self.group_size = max(GROUP_BYTES // self.slot_bytes, 1)
@@ -85,7 +87,7 @@ class Memory:
             self.steps_bytes + holders * core_bytes,
             self.slot_bytes,
             core_bytes,
-            self.group_size,
+            self.group_size if self.slot_bytes >= _SMALLEST_PACKED else 0,
             entries,
             rows,
             refusals,
@@ -101,7 +103,7 @@ class Memory:
         series = self.state["series"][rows]
         is_quiet = partition["samples"] - series["heard_at"] > _QUIET * series["pause"]
         rows = rows[is_quiet & (series["samples"] < _YOUNG)]
-        rows = rows[self._chain.stands_alone(self._traits["object"][rows])]
+        rows = rows[self._chain.stands_alone(rows)]
         longest_first = np.argsort(self.state["series"]["heard_at"][rows])
         self.pack(rows[longest_first[: _MOST_PACKED + partition["asked"]]])
         partition["packed_at"], partition["asked"], partition["patient"] = (
@@ -130,7 +132,8 @@ class Memory:
         slots = np.array([*reused, *made], np.int64)
         self.slots["slot"][rows], self._chain.rows[slots] = slots, rows
         self.state["series"]["packed_bytes"][rows] = 0
-        for group in self.groups(rows[[row in self.packed for row in rows.tolist()]]):
+        packed = rows[[row in self.packed for row in rows.tolist()]] if self.packed else rows[:0]
+        for group in self.groups(packed):
             states = [self.packed.pop(row) for row in group.tolist()]
             self._packed_bytes -= sum(map(len, states))
             self.load(self.slots["slot"][group], states)
@@ -195,7 +198,7 @@ class Memory:
         for bank in self._chain.banks:
             bank.clear(slots)
         self._chain.rows[slots] = -1
-        self._free += slots.tolist()
+        self._free.extend(slots.tolist())
 
 
 def as_dumped(states: Sequence[bytes], layouts: Sequence[RowLayout]) -> bytes:
@@ -208,8 +211,8 @@ def as_dumped(states: Sequence[bytes], layouts: Sequence[RowLayout]) -> bytes:
 
 
 def _array_ends(layouts: Sequence[RowLayout]) -> list[int]:
-    arrays = (array for layout in layouts for array in layout.arrays)
-    return list(accumulate(RowLayout((array,)).row_bytes for array in arrays))
+    arrays = (each for layout in layouts for each in layout.arrays)
+    return list(accumulate(RowLayout((each,)).row_bytes for each in arrays))
 
 
 @kernel
@@ -226,10 +229,11 @@ def _grant(
     refusals: NDArray[np.uint8],
     granted: Ints,
 ) -> tuple[int, int]:
+    """With a `group_size` of 0, nothing is ever packed."""
     partition, count = partitions[0], 0
     for i in range(len(rows)):
         opens = i == 0 or entries[i] != entries[i - 1]
-        if opens and _is_packing_due(partition, group_size):
+        if opens and group_size and _is_packing_due(partition, group_size):
             return i, count
         series = bank[rows[i]]
         partition.samples += 1

@@ -13,14 +13,18 @@ from .present import Present
 from .roster import Roster
 from .savepoints import Savepoints
 
+_UNSTORED_BYTES = 24  # of a series: its slot, that slot's row, and its ballot in the vote
+
 
 class Partition:
-    def __init__(self, source: Source, steps: list[Step]) -> None:
-        self.roster = Roster(source)
+    def __init__(self, source: Source, steps: list[Step], max_bands: int) -> None:
+        """With `max_bands`, its series are whole objects."""
+        self.source = source
+        self.roster = Roster(source, max_bands)
         self.present = Present(duration_seconds(source.idle))
-        self.gate = Gate(int(source.lateness))
-        self.chain = Chain(steps, self.roster.traits, source)
-        self.memory = Memory(self.chain, self.roster.traits, size_bytes(source.max_memory))
+        self.gate = Gate(int(source.lateness), has_bands=max_bands > 0)
+        self.chain = Chain(steps, self.roster, source)
+        self.memory = Memory(self.chain, size_bytes(source.max_memory))
         self.savepoints = Savepoints(self.chain, self.memory)
         self.resize_gate(0)
 
@@ -45,7 +49,7 @@ class Partition:
 
     @property
     def state_bytes(self) -> int:
-        in_core = len(self.roster.rows) * self.row_bytes
+        in_core = len(self.roster.rows) * (self.row_bytes + _UNSTORED_BYTES) + self.roster.size
         return in_core + self.memory.steps_bytes + self.savepoints.size
 
     def reserve(self, rows: int) -> None:

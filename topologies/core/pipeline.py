@@ -1,8 +1,8 @@
 """The one execution core. Workers, file runs and replays all drive this object."""
 
 import zlib
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from typing import Any
@@ -12,20 +12,20 @@ import orjson
 from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats
-from ...schemas.errors import RecordError
-from ...schemas.messages import Chunk, End, Frame, Record, Sample
+from ...schemas.messages import End, Record
 from ...schemas.singles import decode_singles
 from ...schemas.source import Decoded, decode_record
 from ..spec.topology import Topology, components_format, notice_maker, planned_steps, source_name
 from ..state import snapshot
 from ..state.manifest import StoredStep
-from .batch import Batch, Columns, Entries, Entry, SingleEntries
+from .batch import Columns, Entries, Entry, SingleEntries
 from .components import Keyed
 from .dates import to_seconds
 from .emitter import EVENTS_THAT_CLOSE, Emitter, Outputs, Trace
 from .gate import Admission
+from .intake import Intake
 from .partition import Partition
-from .roster import Unsettled
+from .roster import Roster
 from .shapes import Shapes
 from .timeline import DISCARD
 
@@ -132,13 +132,13 @@ class Pipeline:
         that cannot be carried over raises an `EpicycleError`, and leaves the pipeline empty.
         """
         self._reset()
-        emitter = self._emitter([*self._topology.outputs, *EVENTS_THAT_CLOSE])
+        emitter_of = partial(self._emitter, [*self._topology.outputs, *EVENTS_THAT_CLOSE])
         try:
-            notes = snapshot.read(blocks, self._partition, emitter)
+            notes, closed = snapshot.read(blocks, self._partition, emitter_of)
         except BaseException:
             self._reset()
             raise
-        self._unsent = {name: own for name, own in emitter.outputs.records.items() if own}
+        self._unsent = {name: own for name, own in closed.records.items() if own}
         return notes
 
     def series_state(self, series: str) -> dict[str, dict[str, NDArray[Any]]]:
@@ -150,16 +150,16 @@ class Pipeline:
         }
 
     def _reset(self) -> None:
-        self._partition = partition = Partition(self._source, self._steps)
+        max_bands = min(step.max_bands for step in self._steps)
+        self._partition = partition = Partition(self._source, self._steps, max_bands)
         self._roster, self._gate, self._chain = partition.roster, partition.gate, partition.chain
         self._unsent = {}
         # A sweep sends the rest of its batch back, so batches are small after one, and then grow.
         self._batch_samples = _BATCH_SAMPLES
 
-    def _emitter(self, outputs: Iterable[str]) -> Emitter:
-        return Emitter(
-            notice_maker(self._topology), outputs, self._roster, components_format(self._topology)
-        )
+    def _emitter(self, outputs: Iterable[str], roster: Roster | None = None) -> Emitter:
+        topology, roster = self._topology, roster or self._roster
+        return Emitter(notice_maker(topology), outputs, roster, components_format(topology))
 
     def _next_emitter(self, outputs: Iterable[str]) -> Emitter:
         """For one call of `process`. It begins with what a restore has closed."""
@@ -172,7 +172,7 @@ class Pipeline:
 
     def _take_singles(self, records: list[Record], order: int, emitter: Emitter) -> int:
         """The short way for records of one sample each. Returns how many of them it has taken."""
-        if len(records) < _FEWEST_SINGLES or not self._source.is_native:
+        if len(records) < _FEWEST_SINGLES or not self._source.is_native or self._roster.max_bands:
             return 0
         if (singles := decode_singles([record.value for record in records])) is None:
             return 0
@@ -187,62 +187,34 @@ class Pipeline:
         self, messages: Iterable[tuple[Decoded, Record]], order: int, emitter: Emitter
     ) -> int:
         """`order` numbers the first message within the call. Returns the next number."""
-        queue, order = _queued(messages, order, emitter)
-        while queue:
-            self._take_some(queue, emitter)
-        return order
+        intake = Intake(self._partition, emitter.dead_letters, order)
+        intake.add(messages)
+        while intake.queue:
+            self._take_some(intake, emitter)
+        return intake.order
 
-    def _take_some(self, queue: deque[Entry], emitter: Emitter) -> None:
-        if isinstance(queue[0].message, End):
-            self._take_ends(queue, emitter)
+    def _take_some(self, intake: Intake, emitter: Emitter) -> None:
+        if isinstance(intake.queue[0].message, End):
+            self._end(intake.ends(), emitter)
             return
-        batch = self._fill(queue, emitter)
-        self._partition.reserve(len(self._roster.declared))
-        if not batch.size:
+        if not (batch := intake.batch(self._batch_samples)).size:
             return
         columns = batch.columns()
         reported_at = batch.reported_at(columns.times)
         if taken := self._admit(columns, reported_at, batch.entries, emitter):
-            queue.extendleft(reversed(batch.entries[taken:]))
-
-    def _fill(self, queue: deque[Entry], emitter: Emitter) -> Batch:
-        batch, roster = Batch(), self._roster
-        while queue and batch.size < self._batch_samples:
-            entry, waiting = queue[0], batch.size > 0
-            message = entry.message
-            try:
-                if isinstance(message, Sample):
-                    batch.add_sample(
-                        entry, message, roster.row(message.series, message.about, waiting)
-                    )
-                elif isinstance(message, Frame):
-                    batch.add_many(entry, message, roster.frame_rows(message, waiting))
-                elif isinstance(message, Chunk) and len(message.times):
-                    row = roster.row(message.series, message.about, waiting)
-                    batch.add_many(entry, message, np.full(len(message.times), row))
-                elif isinstance(message, Chunk) and not waiting:
-                    row = roster.row(message.series, message.about, waiting)
-                    self._partition.reserve(row + 1)
-                    self._partition.present.enter(row)
-                else:
-                    break
-            except Unsettled:
-                break
-            except RecordError as error:
-                emitter.dead_letters.bad_record(entry.record, entry.order, error)
-            queue.popleft()
-        return batch
+            intake.queue.extendleft(reversed(batch.entries[taken:]))
 
     def _admit(
         self, columns: Columns, reported_at: Floats, entries: Entries, emitter: Emitter
     ) -> int | None:
         """Take samples through the core. If a sweep stops that, returns the entries taken."""
-        present, traits = self._partition.present, self._roster.traits
-        seconds, refusals = np.empty(len(reported_at)), np.zeros(len(reported_at), np.uint8)
-        scales = traits["epoch"], traits["unit_seconds"]
-        to_seconds(columns.rows, columns.times, reported_at, *scales, seconds, refusals)
+        present, traits = self._partition.present, self._roster.declarations.traits
+        seconds, units = np.empty((2, len(reported_at)))
+        refusals = np.zeros(len(reported_at), np.uint8)
+        times = columns.rows, self._roster.codes, columns.times, reported_at
+        to_seconds(*times, traits["epoch"], traits["unit_seconds"], seconds, units, refusals)
         heard, newcomers = present.hear(columns.entries, columns.rows, seconds)
-        self._pass(columns, heard, reported_at, refusals, entries, emitter)
+        self._pass(columns, heard, reported_at, units, refusals, entries, emitter)
         if not present.has_idle:
             self._batch_samples = min(2 * self._batch_samples, _BATCH_SAMPLES)
             return None
@@ -257,6 +229,7 @@ class Pipeline:
         columns: Columns,
         count: int,
         reported_at: Floats,
+        unit_seconds: Floats,
         refusals: NDArray[np.uint8],
         entries: Entries,
         emitter: Emitter,
@@ -275,7 +248,7 @@ class Pipeline:
                 own,
                 reported_at[part],
                 refused,
-                self._roster.traits["unit_seconds"],
+                unit_seconds[part],
                 len(savepoints.states),
                 savepoints.allowance,
             )
@@ -298,7 +271,7 @@ class Pipeline:
             passed, turns = passed.select(order), turns[order]
         frames, starts = shapes.split(passed)
         slots = self._partition.memory.slots["slot"].take(passed.rows)
-        in_slots = Columns(passed.entries, slots, *passed[2:])
+        in_slots = passed._replace(rows=slots)
         if has_turns:
             made, restarts = self._partition.savepoints.update(in_slots, frames, turns)
             for restart in restarts:
@@ -314,17 +287,9 @@ class Pipeline:
         emitter.outputs.samples += len(frames)
         emitter.dead_letters.failed_samples(made, passed, entries)
 
-    def _take_ends(self, queue: deque[Entry], emitter: Emitter) -> None:
-        ending: dict[int, Entry] = {}
-        while queue and isinstance(message := queue[0].message, End):
-            entry = queue.popleft()
-            if (row := self._roster.rows.get(message.series)) is not None:
-                ending.setdefault(row, entry)
-        self._end(ending, emitter)
-
     def _sweep(self, entry: Entry, newcomers: int, emitter: Emitter) -> None:
         most = min(_FEWEST_ENDS + newcomers, _MOST_ENDS)
-        rows = self._partition.present.next_idle(most, self._roster.names)
+        rows = self._partition.present.next_idle(most, self._roster.names.in_order)
         emitter.outputs.evictions["idle"] += len(rows)
         self._end(dict.fromkeys(rows, entry._replace(message=End(""))), emitter)
 
@@ -344,19 +309,6 @@ class Pipeline:
                 self._partition.forget(np.setdiff1d(rows, begun))
 
 
-def _queued(
-    messages: Iterable[tuple[Decoded, Record]], order: int, emitter: Emitter
-) -> tuple[deque[Entry], int]:
-    queue: deque[Entry] = deque()
-    for found, record in messages:
-        if isinstance(found, RecordError):
-            emitter.dead_letters.bad_record(record, order, found)
-        else:
-            queue.append(Entry(found, record, order))
-        order += 1
-    return queue, order
-
-
 def process_some(pipeline: Pipeline, records: list[Record], *, emit: bool) -> tuple[Outputs, int]:
     """`Pipeline.process` that stops early in a sweep, so that a worker can commit and answer.
 
@@ -367,15 +319,16 @@ def process_some(pipeline: Pipeline, records: list[Record], *, emit: bool) -> tu
         records = records[:_SWEEPING_RECORDS]
     taken = pipeline._take_singles(records, 0, emitter)
     rest = ((found, r) for r in records[taken:] for found in decode_record(pipeline._decode, r))
-    queue, _ = _queued(rest, taken, emitter)
-    entries = list(queue)
+    intake = Intake(pipeline._partition, emitter.dead_letters, taken)
+    intake.add(rest)
+    queue, entries = intake.queue, list(intake.queue)
     while queue:
         if emitter.outputs.evictions.total() >= _SWEEPING_RECORDS * _FEWEST_ENDS:
             done = len(entries) - len(queue)
             if not done or entries[done - 1].record is not queue[0].record:
                 emitter.dead_letters.forget_from(queue[0].order)
                 return emitter.finish(), records.index(queue[0].record)
-        pipeline._take_some(queue, emitter)
+        pipeline._take_some(intake, emitter)
     return emitter.finish(), len(records)
 
 

@@ -5,6 +5,7 @@ by a step. Only then does anyone age, by a bounded amount, so that an outage end
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class Present:
         self.shared["partition"]["round"] = 1
         self._counts = np.zeros(1, _COUNTS)  # these follow from the banks, and are not stored
         self._ballots = np.empty(0)
-        self._queue: list[int] = []
+        self._queue = np.empty(0, np.int64)
 
     @property
     def has_idle(self) -> bool:
@@ -94,15 +95,15 @@ class Present:
     def unheard(self, rows: Ints) -> Ints:
         return np.unique(rows[~self.state["series"]["known"][rows]])
 
-    def next_idle(self, most: int, names: NDArray[Any]) -> list[int]:
+    def next_idle(self, most: int, by_name: Callable[[Ints], Ints]) -> list[int]:
         """In the order of their names, which a restore keeps and their rows do not."""
         is_idle, found = self.state["series"]["idle"], list[int]()
         if self._counts["newly_idle"][0]:
             self._counts["newly_idle"] = 0
-            self._queue = sorted(np.flatnonzero(is_idle).tolist(), key=names.__getitem__)[::-1]
-        while self._queue and len(found) < most:
-            if is_idle[row := self._queue.pop()]:
-                found.append(row)
+            self._queue = by_name(np.flatnonzero(is_idle))
+        while len(self._queue) and (room := most - len(found)):
+            rows, self._queue = self._queue[:room], self._queue[room:]
+            found += rows[is_idle[rows]].tolist()
         return found
 
     def forget(self, rows: Ints) -> None:

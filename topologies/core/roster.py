@@ -1,79 +1,120 @@
-"""Which row each series has, and what its records have declared about it."""
+"""Which row each series has, and what its records have declared about it.
+
+It keeps no Python object for a row, since a survey has millions of them.
+"""
 
 import hashlib
 import zlib
-from collections.abc import Callable
-from typing import Any
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
 from ...operators.contract.bank import Bank
-from ...operators.contract.samples import MAGNITUDE
 from ...operators.numerics.arrays import Ints
 from ...schemas import limits
 from ...schemas.errors import RecordError
 from ...schemas.messages import Frame, Names, SeriesInfo
 from ...schemas.source import Source
-from ...schemas.times import rough_unix_epoch, seconds_per_unit
+from ...schemas.wire import declared_band
+from .declarations import Band, Codes, Declaration, Declarations
+from .name_index import NameIndex
+from .texts import Joined, Texts
 
-_SILENT = SeriesInfo()
-_FILTERS = frozenset("ugrizyUBVRIJHKoc")  # of Sloan, Rubin, Johnson, 2MASS and ATLAS
+SILENT = SeriesInfo()
+_PLACES_BYTES = 16  # of a row's name and meta in their `Texts`
+
+Claim = tuple[str, int, SeriesInfo, Sequence[Band]]
+"""What a message says of one series: its name, its row or -1, its info, and an object's bands."""
 
 
 class Unsettled(Exception):
     """The answer depends on samples that are still waiting in the batch: process those first."""
 
 
-class Roster:
-    """The first record to state a series' time system, scale or metadata settles it."""
+class _Change(NamedTuple):
+    row: int
+    declared: Declaration
+    meta: bytes  # as JSON, if it is new
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self.rows: dict[str, int] = {}
-        self.names = np.empty(0, object)
-        self.declared: list[SeriesInfo] = []
-        self.traits = Bank(
-            {
-                "hash": (np.int64, ()),
-                "object": (np.int64, ()),
-                "flags": (np.uint8, ()),
-                "unit_seconds": (np.float64, ()),
-                "epoch": (np.float64, ()),  # its time at the start of 1970, or NaN
-                "settled": (np.int32, ()),  # `_code` of what has been declared
-            }
-        )
-        self._free: list[int] = []
-        self._codes: dict[tuple[str | None, bool | None, bool], int] = {}
+
+class Roster:
+    """With `max_bands`, its series are whole objects, each with up to so many bands."""
+
+    def __init__(self, source: Source, max_bands: int) -> None:
+        self._source, self.max_bands = source, max_bands
+        self.rows, self.metas = NameIndex(), Texts()
+        self.names = self.rows.names
+        self.declarations = Declarations(source)
+        self._bank = Bank({"code": (np.int32, ()), "hash": (np.uint32, ())})
+        self._objects = Bank({"object": (np.int64, ())})
+        self.rows_made = 0
+        self._free = array("i")
         # Both hold until a row is freed, and so may go to another series.
         self._lookups_hold = object()
         self._encoded_names: dict[bytes, Any] = {}
         self._encoded_count = 0
+        self.reserve(1)
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        row_bytes = (
+            _PLACES_BYTES + self._bank.row_bytes + self._objects.row_bytes * self._is_of_bands
+        )
+        return len(self.rows) * row_bytes + self.rows.size + self.metas.size
+
+    @property
+    def _is_of_bands(self) -> bool:
+        return not self.max_bands
+
+    def reserve(self, rows: int) -> None:
+        if rows > self._bank.capacity:
+            for part in (self._bank, self.names, self.metas):
+                part.reserve(rows)
+            self._objects.reserve(rows * self._is_of_bands)
+            self.codes: Codes = self._bank["code"]
+            self.hashes: NDArray[np.uint32] = self._bank["hash"]
+            self.objects: Ints = self._objects["object"]  # empty if the series are objects
+
+    def declared(self, row: int) -> Declaration:
+        return self.declarations.by_code[self.codes.item(row)]
+
+    def trait(self, name: str, rows: Ints) -> NDArray[Any]:
+        return self.declarations.traits[name][self.codes[rows]]
 
     def time_system(self, row: int) -> str:
-        return self.declared[row].time_system or self._source.time_system
+        return self.declared(row).time_system or self._source.time_system
 
     def scale_of(self, row: int) -> tuple[str, bool]:
-        return self.time_system(row), bool(self.traits["flags"][row] & MAGNITUDE)
+        return self.declarations.scale(self.declared(row))
+
+    def meta(self, row: int) -> dict[str, Any] | None:
+        return orjson.loads(text) if (text := self.metas[row]) else None
+
+    def band_names(self, rows: Ints, positions: NDArray[Any]) -> list[Band]:
+        by_code, pairs = self.declarations.by_code, (self.codes[rows].tolist(), positions.tolist())
+        return [by_code[code].bands[position] for code, position in zip(*pairs, strict=True)]
 
     def row(self, name: str, about: SeriesInfo | None, waiting: bool) -> int:
         """The row of one series, new if need be. `waiting` says that samples are in the batch."""
-        row = self.rows.get(name)
-        if row is not None and (about is None or about == self.declared[row]):
+        row = self.rows.find(name)
+        if row >= 0 and (about is None or _knows(self.declared(row), about, bool(about.meta))):
             return row
-        self._enter({name: about or _SILENT}, waiting)
-        return self.rows[name]
+        return self.enter([(name, row, about or SILENT, ())], waiting)[name]
 
     def frame_rows(self, frame: Frame, waiting: bool) -> Ints:
         rows = self._look_up(frame.series)
-        about, news = frame.about or _SILENT, self._news(rows, frame.about, bool(frame.metas))
+        about, news = frame.about or SILENT, self._news(rows, frame.about, bool(frame.metas))
         if not (positions := news.nonzero()[0].tolist()):
             return rows
         names = [frame.series[position] for position in positions]
-        abouts = [_with_meta(about, frame.metas and frame.metas[at]) for at in positions]
-        self._enter(dict(zip(names, abouts, strict=True)), waiting)
-        rows[positions] = [self.rows[name] for name in names]
+        abouts = (with_meta(about, frame.metas and frame.metas[at]) for at in positions)
+        claims = zip(names, rows[positions].tolist(), abouts, [()] * len(names), strict=True)
+        rows[positions] = list(map(self.enter(claims, waiting).__getitem__, names))
         return rows
 
     def settled_rows(self, names: list[str], about: SeriesInfo | None) -> Ints | None:
@@ -86,139 +127,149 @@ class Roster:
         if (encoded := self._encoded_names.get(key := rows.tobytes())) is None:
             if self._encoded_count > 2 * len(self.rows):
                 self._encoded_names, self._encoded_count = {}, 0
-            encoded = self._encoded_names[key] = encode(self.names[rows].tolist())
+            encoded = self._encoded_names[key] = encode(self.names.of(rows))
             self._encoded_count += len(rows)
         return encoded
 
-    def add(self, name: str, about: SeriesInfo) -> int:
-        if self._free:
-            row = self._free.pop()
-        else:
-            row = len(self.declared)
-            self.declared.append(_SILENT)
-            self.traits.reserve(row + 1)
-            if len(self.names) <= row:
-                self.names = np.append(self.names, np.empty(self.traits.capacity - row, object))
-        self.rows[name], self.names[row] = row, name
-        self.traits["hash"][row] = zlib.crc32(name.encode())
-        self._settle(row, about)
-        return row
+    def enter(self, claims: Iterable[Claim], waiting: bool) -> dict[str, int]:
+        """Add or complete these series: all of them or, on an error, none. Returns their rows.
+
+        A band for which an object has no room is left out.
+        """
+        try:
+            changes = self._changes(claims, waiting)
+        except RecordError:
+            if waiting:  # an earlier record may yet end a series, and so lift the objection
+                raise Unsettled from None
+            raise
+        self.declarations.prune(self.codes[: self.rows_made])
+        rows = {name: change.row for name, change in changes.items()}
+        if new := [name for name, row in rows.items() if row < 0]:
+            rows.update(zip(new, self._add(new).tolist(), strict=True))
+        own = np.array(list(rows.values()), np.int64)
+        self.codes[own] = [self.declarations.code(change.declared) for change in changes.values()]
+        metas = [change.meta for change in changes.values()]
+        if any(metas):
+            are_new = np.array(list(map(bool, metas)))
+            self.metas.put(own[are_new], Joined.parse(b"\0".join([*filter(None, metas), b""])))
+        self._find_objects(list(rows), own)
+        return rows
+
+    def restore(self, names: list[str], codes: Codes, metas: Joined) -> Ints:
+        """Add series as a snapshot has them. Returns their rows."""
+        rows = self._add(names)
+        self.codes[rows] = codes
+        self.metas.put(rows, metas)
+        self._find_objects(names, rows)
+        return rows
 
     def remove(self, rows: Ints) -> None:
         if len(rows):
             self._lookups_hold, self._encoded_names, self._encoded_count = object(), {}, 0
-        for row in rows.tolist():
-            del self.rows[self.names[row]]
-            self.names[row], self.declared[row] = None, _SILENT
-            self._free.append(row)
+            self.rows.remove(rows)
+            self.metas.drop(rows)
+            self.codes[rows] = 0
+            self._free.extend(rows.tolist())
+
+    def _add(self, names: list[str]) -> Ints:
+        reused = [self._free.pop() for _ in range(min(len(names), len(self._free)))]
+        made = range(self.rows_made, self.rows_made + len(names) - len(reused))
+        self.rows_made = made.stop
+        self.reserve(made.stop)
+        rows = np.array([*reused, *made], np.int64)
+        self.rows.add(names, rows)
+        self.hashes[rows] = [zlib.crc32(name.encode()) for name in names]
+        return rows
+
+    def _find_objects(self, names: list[str], rows: Ints) -> None:
+        if not self._is_of_bands:
+            return
+        self.objects[rows] = 0
+        for name, row in zip(names, rows.tolist(), strict=True):
+            if ":" in name and (found := declared_band(name, self.meta(row)))[1] is not None:
+                self.objects[row] = _object_hash(found[0], *self.scale_of(row))
 
     def _look_up(self, names: list[str]) -> Ints:
         """The row of each name, or -1."""
-        if (
-            isinstance(names, Names)
-            and names.looked_up
-            and names.looked_up[0] is self._lookups_hold
-        ):
+        if not isinstance(names, Names):
+            return self.rows.find_all(names)
+        if names.looked_up and names.looked_up[0] is self._lookups_hold:
             return names.looked_up[1]
-        try:
-            rows = np.fromiter(map(self.rows.__getitem__, names), np.int64, len(names))
-        except KeyError:
-            return np.array([self.rows.get(name, -1) for name in names], np.int64)
-        if isinstance(names, Names):
+        if ((rows := self.rows.find_all(names)) >= 0).all():
             names.looked_up = self._lookups_hold, rows
         return rows
 
     def _news(self, rows: Ints, about: SeriesInfo | None, has_metas: bool) -> NDArray[np.bool_]:
         """Which series are unknown, or may be told something that they have not been told."""
-        if not ((about or has_metas) and self.rows):
-            return rows < 0
-        about, settled = about or _SILENT, self.traits["settled"][rows]
-        complete = settled == self._code(about, has_meta=True)
-        if not about.meta and not has_metas:
-            complete |= settled == self._code(about, has_meta=False)
-        return (rows < 0) | ~complete
+        news = rows < 0
+        if (about or has_metas) and len(rows):
+            about, codes = about or SILENT, self.codes[rows]
+            are_alike = not np.count_nonzero(codes != codes[0])
+            for code in (codes[:1] if are_alike else np.unique(codes)).tolist():
+                if not _knows(
+                    self.declarations.by_code[code], about, has_metas or bool(about.meta)
+                ):
+                    news |= codes == code
+        return news
 
-    def _enter(self, abouts: dict[str, SeriesInfo], waiting: bool) -> None:
-        """Add or complete these series: all of them or, on an error, none."""
-        try:
-            changes = self._changes(abouts)
-        except RecordError:
-            if waiting:  # an earlier record may yet end a series, and so lift the objection
-                raise Unsettled from None
-            raise
-        if waiting and any(name in self.rows for name in changes):
-            raise Unsettled
-        for name, about in changes.items():
-            if name in self.rows:
-                self._settle(self.rows[name], about)
+    def _changes(self, claims: Iterable[Claim], waiting: bool) -> dict[str, _Change]:
+        changes, count = dict[str, _Change](), len(self.rows)
+        for name, row, about, bands in claims:
+            if (earlier := changes.get(name)) is not None:
+                _, before, meta = earlier
             else:
-                self.add(name, about)
-
-    def _changes(self, abouts: dict[str, SeriesInfo]) -> dict[str, SeriesInfo]:
-        changes, count = {}, len(self.rows)
-        for name, about in abouts.items():
-            row = self.rows.get(name)
-            declared = _SILENT if row is None else self.declared[row]
-            merged = _merged(name, declared, about)
-            if row is None:
-                _check_name(name)
-                if (count := count + 1) > self._source.max_series:
-                    limit = f"{self._source.max_series:,} series"
-                    detail = (
-                        f"the partition holds {limit}; add partitions or raise source.max_series"
-                    )
-                    raise RecordError("too_many_series", detail, name)
-            if row is None or merged != declared:
-                changes[name] = merged
+                before, meta = self.declared(row) if row >= 0 else Declaration(), b""
+            declared = before
+            if not _knows(before, about, bool(about.meta)):
+                declared = before.merged(name, about, bool(about.meta))
+                if declared.has_meta and not before.has_meta:
+                    meta = _checked_meta(name, about.meta)
+                if waiting and row >= 0:
+                    raise Unsettled
+            if row < 0 and earlier is None:
+                _check_name(name, name, "series")
+                self._check_count(name, count := count + 1)
+            if bands:
+                declared = self._with_bands(name, declared, bands, waiting)
+            changes[name] = _Change(row, declared, meta)
         return changes
 
-    def _settle(self, row: int, about: SeriesInfo) -> None:
-        self.declared[row] = about
-        magnitudes = self._source.magnitudes if about.magnitudes is None else about.magnitudes
-        self.traits["flags"][row] = MAGNITUDE if magnitudes else 0
-        self.traits["object"][row] = _object(self.names[row], self.time_system(row), magnitudes)
-        self.traits["unit_seconds"][row] = seconds_per_unit(self.time_system(row)) or 1.0
-        epoch = rough_unix_epoch(self.time_system(row))
-        self.traits["epoch"][row] = np.nan if epoch is None else epoch
-        self.traits["settled"][row] = self._code(about, has_meta=bool(about.meta))
+    def _with_bands(
+        self, name: str, declared: Declaration, bands: Sequence[Band], waiting: bool
+    ) -> Declaration:
+        """A new band need not wait for the batch, as no sample in that can tell it is there."""
+        more = declared.with_bands(bands)
+        for band in more.bands[len(declared.bands) :]:
+            if band:
+                _check_name(band, name, "band")
+        if len(more.bands) <= self.max_bands:
+            return more
+        if waiting:
+            raise Unsettled
+        return more._replace(bands=more.bands[: self.max_bands])
 
-    def _code(self, about: SeriesInfo, has_meta: bool) -> int:
-        """A number for the declaration, so that a frame can skip series that it adds nothing to."""
-        key = (about.time_system, about.magnitudes, has_meta)
-        return self._codes.setdefault(key, len(self._codes))
+    def _check_count(self, name: str, count: int) -> None:
+        if count > self._source.max_series:
+            limit = f"{self._source.max_series:,} series"
+            detail = f"the partition holds {limit}; add partitions or raise source.max_series"
+            raise RecordError("too_many_series", detail, name)
 
 
-def _object(name: str, time_system: str, magnitudes: bool | None) -> int:
-    """A hash that the bands of one object share, or 0 if the name is not `object:band`.
+def with_meta(about: SeriesInfo, meta: Any) -> SeriesInfo:
+    return SeriesInfo(*about[:2], {**(about.meta or {}), **meta}) if meta else about
 
-    Sensors' names have colons too, so a band must be in magnitudes or have a filter's letter.
-    """
-    stem, _, band = name.rpartition(":")
-    if not stem or not (magnitudes or band in _FILTERS):
-        return 0
-    key = f"{stem}:{time_system}:{bool(magnitudes)}".encode()
+
+def _knows(declared: Declaration, about: SeriesInfo, has_meta: bool) -> bool:
+    return declared.covers(about) and (declared.has_meta or not has_meta)
+
+
+def _object_hash(name: str, time_system: str, magnitudes: bool) -> int:
+    """As in `Samples.objects`."""
+    key = f"{name}:{time_system}:{magnitudes}".encode()
     return int.from_bytes(hashlib.blake2b(key, digest_size=8).digest(), signed=True)
 
 
-def _with_meta(about: SeriesInfo, meta: Any) -> SeriesInfo:
-    return about._replace(meta={**(about.meta or {}), **meta}) if meta else about
-
-
-def _merged(name: str, declared: SeriesInfo, about: SeriesInfo) -> SeriesInfo:
-    for field, before, now in zip(SeriesInfo._fields[:2], declared, about, strict=False):
-        if None not in (before, now) and before != now:
-            detail = f"{field} is {now}, but was {before}; end the series before changing it"
-            raise RecordError("conflict", detail, name)
-    return SeriesInfo(
-        declared.time_system or about.time_system,
-        about.magnitudes if declared.magnitudes is None else declared.magnitudes,
-        declared.meta or _checked_meta(name, about.meta),
-    )
-
-
-def _checked_meta(name: str, meta: dict[str, Any] | None) -> dict[str, Any] | None:
-    if not meta:
-        return None
+def _checked_meta(name: str, meta: dict[str, Any] | None) -> bytes:
     try:
         data = orjson.dumps(meta, option=orjson.OPT_SERIALIZE_NUMPY)
     except orjson.JSONEncodeError as error:
@@ -226,14 +277,15 @@ def _checked_meta(name: str, meta: dict[str, Any] | None) -> dict[str, Any] | No
     if len(data) > limits.META_BYTES:
         detail = f"meta is {len(data):,} bytes; the limit is {limits.META_BYTES:,}"
         raise RecordError("too_large", detail, name)
-    return orjson.loads(data)  # as it will be after a restore
+    return data
 
 
-def _check_name(name: str) -> None:
+def _check_name(name: str, series: str, kind: str) -> None:
+    whose = "series'" if kind == "series" else f"{kind}'s"
     if not 0 < len(name) <= limits.NAME_CHARACTERS:
-        detail = f"a series' name has 1 to {limits.NAME_CHARACTERS} characters, not {len(name):,}"
-        raise RecordError("bad_name", detail, name)
+        detail = f"a {whose} name has 1 to {limits.NAME_CHARACTERS} characters, not {len(name):,}"
+        raise RecordError("bad_name", detail, series)
     try:
         name.encode()
     except UnicodeEncodeError:
-        raise RecordError("bad_name", "the series' name is not valid Unicode", name) from None
+        raise RecordError("bad_name", f"the {whose} name is not valid Unicode", series) from None

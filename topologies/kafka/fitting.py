@@ -7,7 +7,7 @@ import orjson
 from ...schemas.outputs import SCHEMA_NAMES
 
 _ARROW_START = b"\xff\xff\xff\xff"
-_COLUMNS = ("series", "time", "value", "error", "meta", "trend", "seasonal", "residual")
+_COLUMNS = ("series", "time", "value", "error", "band", "meta", "trend", "seasonal", "residual")
 
 
 def pieces(value: bytes, room: int, cut_frames: bool = True) -> list[bytes]:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ...operators.contract.operator import Operator
 from ...operators.contract.registry import find_operator
+from ...schemas import limits
 from ...schemas.errors import EpicycleError, suggest
 from ...schemas.settings import Settings
 from .document import Document
@@ -52,6 +53,7 @@ class Step:
     side_inputs: tuple[str, ...]
     state_bytes: int
     stream: str  # the source, or the "step.column" of bins, whose samples it follows
+    max_bands: int = 0  # of an object, if its series are whole objects
 
 
 class Planner:
@@ -70,7 +72,24 @@ class Planner:
     def steps(self) -> list[Step]:
         for name in self._wirings:
             self._plan(name, ())
-        return [step for step in self._planned.values() if step is not None]
+        steps = [step for step in self._planned.values() if step is not None]
+        self._check_units(steps)
+        return steps
+
+    def _check_units(self, steps: list[Step]) -> None:
+        """A source's series are either whole objects or single bands."""
+        of_objects = [step for step in steps if step.max_bands]
+        for step in steps if of_objects else ():
+            if not step.max_bands:
+                problem = (
+                    f"it takes each band as a series, but {of_objects[0].name} takes whole "
+                    "objects; write a [sources.NAME] for each on the same topic, with keyed = "
+                    "false, and name it as the step's input"
+                )
+                raise self._document.error(("steps", step.name), problem)
+            if step.stream != EVERY_SOURCE:
+                problem = "it takes whole objects, and bins have no bands"
+                raise self._document.error(("steps", step.name, "input"), problem)
 
     def _wiring(self, name: str) -> Wiring:
         path = ("steps", name)
@@ -158,6 +177,9 @@ class Planner:
         for reads in probe.side_inputs:
             if self._stream(name, reads, readers) != stream or "." not in reads:
                 raise self._document.error(path, f"{reads} does not follow this step's samples")
+        if not 0 <= (max_bands := getattr(probe, "max_bands", 0)) <= limits.BANDS:
+            problem = f"an object has at most {limits.BANDS} bands, but max_bands is {max_bands}"
+            raise self._document.error(path, problem)
         return Step(
             name=name,
             operator=operator,
@@ -169,4 +191,5 @@ class Planner:
             side_inputs=tuple(probe.side_inputs),
             state_bytes=probe.state_bytes,
             stream=stream,
+            max_bands=max_bands,
         )

@@ -159,8 +159,10 @@ class Topology:
     def _check_topics(self) -> None:
         read: dict[tuple[str | None, str | None], str] = {}
         for name, source in self.sources.items():
-            if (other := read.setdefault((source.broker, source.topic), name)) != name:
-                raise self._document.error(("sources", name), f"{other} reads {source.topic} too")
+            other = read.setdefault((source.broker, source.topic), name)
+            if other != name and not (source.is_copied and self.sources[other].is_copied):
+                problem = f"{other} reads {source.topic} too; with keyed = false, each gets a copy"
+                raise self._document.error(("sources", name), problem)
         for name, topic in self.outputs.items():
             if any(topic == source.topic for source in self.sources.values()):
                 problem = f"{topic} is also a source, so the topology would feed itself"
@@ -209,6 +211,16 @@ def notice_maker(topology: Topology) -> NoticeMaker:
 def planned_steps(topology: Topology, source: str | None = None) -> list[Step]:
     """The steps that run on a source, each after those it reads."""
     return topology._steps[source_name(topology, source)]
+
+
+def takes_objects(topology: Topology, source: str | None = None) -> bool:
+    """Whether any step takes the records of this source's topic as whole objects."""
+    own = topology.sources[source_name(topology, source)]
+    return any(
+        topology._steps[name][0].max_bands
+        for name, other in topology.sources.items()
+        if (other.broker, other.topic) == (own.broker, own.topic)
+    )
 
 
 def _topology(document: Document, settings: Table) -> Topology:

@@ -25,7 +25,9 @@ def adopt_series(partition: Partition, rows: Ints, old: NDArray[Any], clocks: ND
     series["gap_end"][rows] = old["last"] - spacing * old["passed"]
     series["since_gap"][rows] = np.minimum(old["passed"], SETTLED)
 
-    traits = partition.roster.traits
-    seconds = (old["newest"] - np.nan_to_num(traits["epoch"][rows])) * traits["unit_seconds"][rows]
+    epochs, unit_seconds = (
+        partition.roster.trait(name, rows) for name in ("epoch", "unit_seconds")
+    )
+    seconds = (old["newest"] - np.nan_to_num(epochs)) * unit_seconds
     partition.present.adopt(rows, np.where(old["begun"] > 0, seconds, np.nan))
     partition.memory.adopt(rows, old["passed"] + old["held"])

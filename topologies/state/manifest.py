@@ -46,15 +46,15 @@ class Manifest:
     banks: dict[str, RowLayout]  # of the core and the clock
     steps: list[StoredStep]
     unsent: dict[str, list[list[str]]]  # key and value of records that an upgrade has yet to send
+    max_bands: int = 0  # of an object, if the series are whole objects
 
     @classmethod
     def of(cls, partition: Partition, unsent: dict[str, list[list[str]]]) -> "Manifest":
         banks = partition.shared | partition.banks | {"clock": partition.chain.clock.state}
         layouts = {name: bank.layout for name, bank in banks.items()}
         steps = [StoredStep.of(link) for link in partition.chain.links]
-        return cls(
-            len(partition.roster.rows), partition.memory.slots_in_use, layouts, steps, unsent
-        )
+        roster, in_slots = partition.roster, partition.memory.slots_in_use
+        return cls(len(roster.rows), in_slots, layouts, steps, unsent, roster.max_bands)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any], format_version: int) -> "Manifest":
@@ -68,6 +68,7 @@ class Manifest:
             banks,
             steps,
             fields["unsent"],
+            fields.get("max_bands", 0),
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Recomputation:
     def if_all_ended(self) -> Outputs:
         """The records that would come out if every series ended now. The state stays as it is."""
         emitter, memory = self._emitter(), self._pipeline._partition.memory
-        rows = memory.with_state(np.fromiter(self._pipeline._roster.rows.values(), np.int64))
+        rows = memory.with_state(self._pipeline._roster.names.oldest_first())
         for link in self._pipeline._chain.links:
             state, shared = link.operator.state, link.operator.shared
             shared_before = shared.dump(_SHARED_ROW)
@@ -67,7 +67,7 @@ class Recomputation:
         return self._pipeline._emitter(EVENTS_THAT_CLOSE)
 
     def _ends_of_slots(self, ends: Mapping[str, float], slots: Ints) -> Floats:
-        names = self._pipeline._roster.names[self._pipeline._chain.rows[slots]]
+        names = self._pipeline._roster.names.of(self._pipeline._chain.rows[slots])
         return np.array([ends.get(name, -math.inf) for name in names])
 
 

@@ -1,13 +1,13 @@
 """The stored form of a partition's state.
 
 A JSON manifest comes first, then the shared rows of the core and of each step, then groups of
-series. A group is a JSON list of its series, followed by their rows of the core, the rows of the
+series. A group lists its series in JSON, followed by their rows of the core, the rows of the
 clock and each step for those that have a slot, and last the packed states and the savepoints. Each
 JSON part and each savepoint is preceded by its length.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from io import BytesIO
 from typing import Any
 
@@ -17,19 +17,21 @@ import orjson
 from ...operators.contract.migration import Sampling, load_core_rows
 from ...operators.numerics.arrays import Ints
 from ...schemas.errors import NewerStateError
-from ...schemas.messages import SeriesInfo
 from ..core.components import Keyed
-from ..core.emitter import Emitter
+from ..core.emitter import Emitter, Outputs
 from ..core.memory import as_dumped
 from ..core.partition import Partition
+from ..core.roster import Roster
 from .blocks import BlockReader, cut
 from .earlier_gate import adopt_series
+from .listing import add_listed, listed
 from .manifest import Manifest
 from .upgrade import Read, Upgrade
 
 _LENGTH = struct.Struct("<I")
 _GROUP_BYTES = 4 * 2**20
 _ANY_BYTES = "latin-1"  # holds an Arrow record in JSON text
+_HEADROOM = 1.5  # spare rows cost no memory, while growing holds a bank twice for a moment
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
@@ -47,11 +49,10 @@ def _pieces(manifest: Manifest, partition: Partition) -> Iterator[bytes]:
     for bank in (*partition.shared.values(), *(link.operator.shared for link in chain.links)):
         yield bank.dump(_ONLY_ROW)
     group_size = max(_GROUP_BYTES // (partition.row_bytes + memory.slot_bytes), 1)
-    series = list(roster.rows.items())
+    series = roster.names.oldest_first()
     for start in range(0, len(series), group_size):
-        group = series[start : start + group_size]
-        yield _framed([[name, *roster.declared[row]] for name, row in group])
-        rows = np.array([row for _, row in group])
+        rows = series[start : start + group_size]
+        yield _framed(listed(roster, rows))
         for bank in partition.banks.values():
             yield bank.dump(rows)
         in_slots, packed, saved = _kinds(partition, rows)
@@ -69,18 +70,42 @@ def _kinds(partition: Partition, rows: Ints) -> tuple[Ints, Ints, Ints]:
     return begun[~packed], begun[packed], begun[saved[begun] > 0]
 
 
-def read(blocks: Iterable[bytes], partition: Partition, emitter: Emitter) -> list[str]:
-    """Fill an empty partition from a snapshot. Returns a note for all that does not carry over.
+def read(
+    blocks: Iterable[bytes], partition: Partition, emitter_of: Callable[[Roster], Emitter]
+) -> tuple[list[str], Outputs]:
+    """Fill an empty partition from a snapshot.
 
-    The bins and alerts that cannot stay open go to `emitter`.
+    Returns a note for all that does not carry over, and the bins and alerts that cannot stay open.
     """
-    return _Restore(BlockReader(blocks), partition, emitter).run()
+    reader = BlockReader(blocks)
+    manifest = Manifest.from_json(_unframed(reader), reader.format_version)
+    if change := _change_of_series(manifest.max_bands, partition.roster.max_bands):
+        partition = Partition(partition.source, [], manifest.max_bands)  # only to close them in
+    emitter = emitter_of(partition.roster)
+    upgrade = _Restore(reader, manifest, partition, emitter).run()
+    if change:
+        note = f"{change}, so the {manifest.series:,} stored series end and all steps start empty"
+        return [note, *upgrade.losses], emitter.outputs
+    return upgrade.notes, emitter.outputs
+
+
+def _change_of_series(stored_bands: int, max_bands: int) -> str | None:
+    """Why the stored series cannot be the new steps' series, if they cannot."""
+    if max_bands and not stored_bands:
+        return "the steps now take whole objects, where each band was a series"
+    if stored_bands and not max_bands:
+        return "the steps now take each band as a series, where they took whole objects"
+    return (
+        f"max_bands fell from {stored_bands} to {max_bands}" if max_bands < stored_bands else None
+    )
 
 
 class _Restore:
-    def __init__(self, reader: BlockReader, partition: Partition, emitter: Emitter) -> None:
-        self._reader, self._partition, self._emitter = reader, partition, emitter
-        self._manifest = manifest = Manifest.from_json(_unframed(reader), reader.format_version)
+    def __init__(
+        self, reader: BlockReader, manifest: Manifest, partition: Partition, emitter: Emitter
+    ) -> None:
+        self._reader, self._manifest = reader, manifest
+        self._partition, self._emitter = partition, emitter
         self._has_vote = "present" in manifest.banks
         if unknown := manifest.banks.keys() - {*partition.shared, *partition.banks, "clock"}:
             raise NewerStateError(f"the stored state has the unknown part {min(unknown)}")
@@ -98,13 +123,14 @@ class _Restore:
         self._fits = is_same_clock and self._upgrade.changes_nothing
         self._savepoints_lost = 0
 
-    def run(self) -> list[str]:
+    def run(self) -> Upgrade:
         partition, roster = self._partition, self._partition.roster
-        partition.reserve(self._manifest.series)
-        partition.chain.reserve(self._manifest.in_slots)
+        for part in (partition, roster):
+            part.reserve(int(_HEADROOM * self._manifest.series))
+        roster.rows.reserve(self._manifest.series)
+        partition.chain.reserve(int(_HEADROOM * self._manifest.in_slots))
         while len(roster.rows) < self._manifest.series:
-            listed = _unframed(self._reader)
-            rows = np.array([roster.add(name, SeriesInfo(*info)) for name, *info in listed])
+            rows = add_listed(roster, _unframed(self._reader))
             (self._read_group if self._has_vote else self._read_earlier_group)(rows)
         partition.present.recount(adopted=not self._has_vote)
         if self._savepoints_lost:
@@ -112,7 +138,7 @@ class _Restore:
                 f"the steps have changed, so {self._savepoints_lost} series cannot go back to "
                 "before the latest jump in their times"
             )
-        return self._upgrade.notes
+        return self._upgrade
 
     def _read_group(self, rows: Ints) -> None:
         partition, memory, read = self._partition, self._partition.memory, self._reader.read
@@ -160,9 +186,10 @@ class _Restore:
         clock, layout = self._partition.chain.clock, self._manifest.banks["clock"]
         slots = self._partition.memory.unpack(rows)
         load_core_rows(clock.state, layout, slots, read(len(rows) * layout.row_bytes))
-        traits = self._partition.roster.traits
+        roster = self._partition.roster
+        flags, unit_seconds = roster.trait("flags", rows), roster.trait("unit_seconds", rows)
         sampling = Sampling.of(
-            clock, slots, *(traits[name][rows] for name in ("flags", "hash", "unit_seconds"))
+            clock, slots, flags, roster.hashes[rows].astype(np.int64), unit_seconds
         )
         self._emitter.produced(self._upgrade.read_rows(slots, sampling, read), rows, [])
 

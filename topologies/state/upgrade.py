@@ -37,6 +37,7 @@ class Upgrade:
         self._retiring: dict[str, Link] = {}
         self._closed_for_field: set[tuple[str, float]] = set()
         self.notes: list[str] = []
+        self.losses: list[str] = []  # those of the notes that are about open bins and alerts
         unmatched = {step.name: step for step in stored_steps}
         for link in chain.links:
             if (stored := unmatched.pop(link.step.name, None)) is None:
@@ -138,6 +139,7 @@ class Upgrade:
         note = f"step {stored.name} cannot close the bins or alerts that it may have open: {cause}"
         if note not in self.notes:
             self.notes.append(note)
+            self.losses.append(note)
 
     def _once_for_field(self, closed: StepResult) -> StepResult:
         """Every group sees the shared row, and so may close the same alert about the field."""
