@@ -19,6 +19,7 @@ from epicycle.topologies.kafka.publishing import Outgoing
 from tests.commands import EPICYCLE, epicycle, written
 from tests.kafka.rig import QUICK, Rig, night, until
 from tests.shared_data import CHECKOUT, data_path
+from tests.topologies.toys import end, record
 
 pytestmark = pytest.mark.kafka
 
@@ -151,6 +152,33 @@ def test_one_topology_reads_another_and_has_two_sources(rig, broker, tmp_path):
     assert means.pop("x") == 1
     assert len(means) == 120
     assert abs(np.median(list(means.values()))) < 2
+
+
+def test_two_sources_take_one_topic_as_whole_objects_and_as_bands(rig):
+    both = f"""{QUICK}
+        [source]
+        topic = "{rig.name}.packets"
+        keyed = false
+        [sources.objects]
+        [sources.bands]
+        [steps.ebin]
+        input = "bands"
+        [steps.echo]
+        operator = "tests.topologies.toys:Echo"
+        input = "objects"
+    """
+    rig.configure(both, "ebin")
+    names = [f"field:{n}" for n in range(8)]
+    records = [record(name, [1, 1], [1, 2], band=["g", "r"]) for name in names]
+    records += [record(names, 2, [3] * 8, band="g"), *(record(n, 3, 4, band="r") for n in names)]
+    records += [end(f"{name}:{band}") for name in names for band in "gr"]
+    rig.send([Outgoing(b"", value) for value in records], "objects")
+    rig.worker().ready()
+    rig.drain("objects")
+    rig.drain("bands")
+    ends = {a["series"]: a["significance"] for a in rig.output("alerts") if a["start"] < 0}
+    assert ends == dict.fromkeys(names, 4)
+    assert [found["count"] for found in rig.output("bins")] == [2] * 16
 
 
 def test_replay_of_a_range_leaves_the_live_side_alone(rig, tmp_path):

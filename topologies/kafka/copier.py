@@ -97,8 +97,9 @@ class Copier:
 
     async def _from_group_offsets(self) -> Positions:
         """The first release kept its positions nowhere else."""
-        if self._source.broker:
-            return Positions({})
+        topics_read = [source.topic for source in self._context.topology.sources.values()]
+        if self._source.broker or topics_read.count(self._source.topic) > 1:
+            return Positions({})  # the group's offsets may be those of the other source
         async with self._context.connection.admin() as admin, asyncio.timeout(REQUEST_SECONDS):
             committed = await admin.list_consumer_group_offsets(self._context.group)
         own = {place: found for place, found in committed.items() if self._is_wanted(place.topic)}

@@ -3,16 +3,18 @@
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import orjson
 from aiokafka import TopicPartition
 
-from ...schemas import wire
+from ...schemas import limits, wire
 from ...schemas.errors import RecordError
-from ...schemas.messages import Frame, Message, Record
+from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample
 from ...schemas.outputs import dead_letter
 from ...schemas.source import Decoded
+from ..spec.topology import planned_steps
 from .batches import Written
 from .context import Context
 from .topics import keyed_topic
@@ -26,6 +28,7 @@ class Router:
         self._partitions = context.topics[self._topic].partitions
         fields = context.topology.sources[source].fields
         self._by_object = bool(fields and fields.band) and not bands_apart
+        self._takes_objects = planned_steps(context.topology, source)[0].max_bands > 0
         self.outbox: dict[TopicPartition, list[Written]] = defaultdict(list)
         self.dead_letter_reasons = Counter[str]()
         self.bytes = 0
@@ -41,17 +44,37 @@ class Router:
                 self._refuse(record, error)
 
     def _parts(self, message: Message) -> Iterator[tuple[int, bytes, bytes]]:
-        if not isinstance(message, Frame):
-            key = message.series.encode()
-            yield self._home(message.series), key, wire.marked(wire.encode(message))
+        if isinstance(message, Chunk) and message.bands is not None and not self._takes_objects:
+            # Each band must lie where its own records do.
+            yield from (part for chunk in wire.by_band(message) for part in self._parts(chunk))
             return
-        homes = np.array([self._home(name) for name in message.series], np.int64)
+        if not isinstance(message, Frame):
+            key, value = message.series.encode(), wire.marked(wire.encode(message))
+            yield from ((home, key, value) for home in self._homes(message))
+            return
+        common = message.about and message.about.meta or {}
+        metas = [common | (own or {}) for own in message.metas or [None] * len(message.series)]
+        homes = np.array(list(map(self._home, message.series, metas)), np.int64)
         for home in np.unique(homes).tolist():
             part = message.select(np.flatnonzero(homes == home).tolist())
             yield home, b"frames-%d" % home, wire.marked(wire.encode(part))
 
-    def _home(self, series: str) -> int:
-        name = series.rsplit(":", 1)[0] if self._by_object else series
+    def _homes(self, message: Sample | Chunk | End) -> list[int]:
+        if not isinstance(message, End):
+            return [self._home(message.series, message.about and message.about.meta)]
+        # A marker does not say where its object's name ends, and does nothing where that is not.
+        parts = (
+            message.series.split(":", limits.NAME_CHARACTERS)
+            if self._takes_objects
+            else [message.series]
+        )
+        return sorted({self._home(":".join(parts[: n + 1]), None) for n in range(len(parts))})
+
+    def _home(self, series: str, meta: dict[str, Any] | None) -> int:
+        if self._takes_objects:
+            name, _ = wire.declared_band(series, meta)
+        else:
+            name = series.rsplit(":", 1)[0] if self._by_object else series
         return zlib.crc32(name.encode()) % self._partitions
 
     def _refuse(self, record: Record, error: Exception) -> None:
