@@ -6,6 +6,7 @@ the lists' numbers out, drops what nobody reads, and leaves fastavro the little 
 """
 
 from collections.abc import Collection
+from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -28,12 +29,12 @@ from .avro_walk import (
     walk,
 )
 from .entries import Column, Table
-from .messages import Floats
 
 _MOST_STEPS = 50_000  # Rubin's schema has under 2,000
 _FIRST_BYTES, _FIRST_VISITS = 4096, 512  # of room; a packet that needs more is walked twice
 _WHOLE = ("",)  # the paths that keep all of a value
-_EXACT_AS_DOUBLES = {"boolean", "int", "float", "double", "string"}
+_NUMBERS: dict[str, Any] = {"int": int, "float": float, "double": float}  # exact as doubles
+_PLAIN = {*_NUMBERS, "boolean", "string"}
 
 
 class TooIntricate(Exception):
@@ -68,8 +69,8 @@ class Pruner:
         room, visits = _FIRST_BYTES, _FIRST_VISITS
         while True:
             kept, columns = np.empty(room, np.uint8), np.empty((len(self._places), visits))
-            counts = np.zeros(len(columns), np.int64)
-            size, taken = walk(self._program, data, records, kept, columns, counts)
+            counts, left = np.zeros(len(columns), np.int64), np.empty(len(self._steps), np.int64)
+            size, taken = walk(self._program, data, records, kept, columns, counts, left)
             if taken == DAMAGED:
                 raise ValueError("it is cut short, or another schema wrote it")
             lengths = counts.tolist()
@@ -77,8 +78,9 @@ class Pruner:
                 break
             room, visits = size, max(lengths, default=0)
         tables = {place.table: Table() for place in self._places}
+        meanings: dict[str, Any] = _NUMBERS | {"boolean": bool, "string": partial(_text_at, data)}
         for (table, field, kind), cells, length in zip(self._places, columns, lengths, strict=True):
-            tables[table][field] = _column(cells[:length], kind, data)
+            tables[table][field] = Column(cells[:length], meanings[kind])
         return kept[:size].tobytes(), tables, taken
 
     def _add(self, schema: Any, paths: Collection[str], depth: int, table: str = "") -> Any:
@@ -147,7 +149,7 @@ class Pruner:
 
     def _plain_kind(self, schema: Any) -> str | None:
         kind, schema = self._without_null(schema)
-        return kind if kind in _EXACT_AS_DOUBLES and schema == kind else None  # no logical type
+        return kind if kind in _PLAIN and schema == kind else None  # no logical type
 
     def _without_null(self, schema: Any) -> tuple[str, Any]:
         others = [each for each in schema if each != "null"] if isinstance(schema, list) else []
@@ -169,17 +171,6 @@ def _within(paths: Collection[str]) -> set[str]:
     return {rest if key.isdecimal() else path for path, key, _, rest in parts}
 
 
-def _column(cells: Floats, kind: str, data: bytes) -> Column:
-    if kind in ("float", "double"):
-        return cells
-    is_null = np.isnan(cells)
-    whole = np.where(is_null, 0, cells).astype(bool if kind == "boolean" else np.int64)
-    if kind == "string":
-        starts, lengths = np.divmod(whole, TEXT_FACTOR)
-        spans = zip(starts.tolist(), (starts + lengths).tolist(), strict=True)
-        values: list[Any] = [data[start:stop].decode() for start, stop in spans]
-    else:
-        values = whole.tolist()
-    for number in np.flatnonzero(is_null).tolist():
-        values[number] = None
-    return values
+def _text_at(data: bytes, cell: float) -> str:
+    start, length = divmod(int(cell), TEXT_FACTOR)
+    return data[start : start + length].decode(errors="replace")

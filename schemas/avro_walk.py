@@ -22,8 +22,12 @@ NOWHERE, KEPT = -2, -1  # or the number of a column
 TEXT_FACTOR = 2**26  # a column holds a text as its start times this, plus its length
 DAMAGED = -1
 
+_LOOK_BACK = 16  # entries, for the same text; a survey has a handful of bands
 
-_inline: Any = numba.njit(inline="always")
+
+# Without numba's runtime, bytes and arrays are passed with no atomic count of references.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_helper: Any = numba.njit(**_OPTIONS)
 _TYPES = (
     numba.int64[:, ::1],
     numba.typeof(b""),
@@ -31,18 +35,19 @@ _TYPES = (
     numba.uint8[::1],
     numba.float64[:, ::1],
     numba.int64[::1],
+    numba.int64[::1],
 )
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
     """At once, so that a failure to compile is never taken for a fault of the first record."""
     try:
-        return numba.njit(_TYPES, cache=True)(function)
+        return numba.njit(_TYPES, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can hold the machine code
-        return numba.njit(_TYPES)(function)
+        return numba.njit(_TYPES, **_OPTIONS)(function)
 
 
-@_inline
+@_helper
 def _long(data: bytes, at: int) -> tuple[int, int]:
     """Avro's zigzag integer, and the position after it, which is past the data if it has no end."""
     number, after = 0, len(data) + 1
@@ -55,7 +60,7 @@ def _long(data: bytes, at: int) -> tuple[int, int]:
     return (number >> 1) ^ -(number & 1), after
 
 
-@_inline
+@_helper
 def _fixed_number(data: bytes, start: int, size: int) -> float:
     """A null, a boolean, a float or a double, which their sizes tell apart."""
     bits = np.uint64(0)
@@ -68,6 +73,21 @@ def _fixed_number(data: bytes, start: int, size: int) -> float:
     return min(float(bits), 1.0) if size else np.nan
 
 
+@_helper
+def _text(data: bytes, start: int, length: int, column: NDArray[np.float64], row: int) -> float:
+    """A text that came lately gets the same number, so that Python has few to look at."""
+    found = float(start * TEXT_FACTOR + length)
+    for earlier in range(row - 1, max(row - _LOOK_BACK, 0) - 1, -1):
+        if not np.isnan(column[earlier]) and int(column[earlier]) % TEXT_FACTOR == length:
+            other, same = int(column[earlier]) // TEXT_FACTOR, 0
+            while same < length and data[other + same] == data[start + same]:
+                same += 1
+            if same == length:
+                found = column[earlier]
+                break
+    return found
+
+
 @_compiled
 def walk(
     steps: NDArray[np.int64],
@@ -76,12 +96,14 @@ def walk(
     kept: NDArray[np.uint8],
     columns: NDArray[np.float64],
     lengths: NDArray[np.int64],
+    items_left: NDArray[np.int64],
 ) -> tuple[int, int]:
     """Returns the bytes that are kept, and those that the records take or else `DAMAGED`.
 
-    The former and `lengths` count on where `kept` or `columns` has no more room.
+    The former and `lengths` count on where `kept` or `columns` has no more room. `items_left`
+    is room for a count at each step.
     """
-    items_left, size, at = np.zeros(len(steps), np.int64), 0, 0
+    size = at = 0
     for _ in range(records):
         following = 0
         while following < len(steps):
@@ -120,10 +142,13 @@ def walk(
                         kept[size] = data[position]
                     size += 1
             elif target != NOWHERE:
-                if action == BYTES:
-                    number += (at - number) * TEXT_FACTOR
-                value = _fixed_number(data, start, argument) if action == FIXED else float(number)
-                if lengths[target] < columns.shape[1]:
-                    columns[target, lengths[target]] = value
+                row = lengths[target]
+                if row < columns.shape[1]:
+                    cell = float(number)
+                    if action == BYTES:
+                        cell = _text(data, at - number, number, columns[target], row)
+                    elif action == FIXED:
+                        cell = _fixed_number(data, start, argument)
+                    columns[target, row] = cell
                 lengths[target] += 1
     return size, at

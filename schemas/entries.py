@@ -1,18 +1,22 @@
 """A packet's list of earlier visits, read a field at a time."""
 
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import wire
 from .errors import RecordError
 from .messages import Floats
 from .paths import ABSENT, at, column
 
-Column = list[Any] | Floats
-"""The values of one field. In an array, NaN stands for null too."""
+
+class Column(NamedTuple):
+    """One field of all entries. A cell is NaN for a null, and else `meaning` gives its value."""
+
+    cells: Floats
+    meaning: Callable[[float], Any]
 
 
 class Table(dict[str, Column]):
@@ -23,9 +27,10 @@ class Entries:
     """`found` is a `Table`, a list of objects, or null. `holder` is its path."""
 
     def __init__(self, found: Any, holder: str) -> None:
-        self._found, self.holder = found or [], holder
+        self._found: Any = found or []
+        self.holder = holder
         if isinstance(found, Table):
-            self.count = len(next(iter(found.values())))
+            self.count = len(next(iter(found.values())).cells)
         elif not found or (type(found) is list and set(map(type, found)) == {dict}):
             self.count = len(self._found)
         else:
@@ -38,32 +43,34 @@ class Entries:
         return any(at(entry, path) is not ABSENT for entry in self._found)
 
     def values(self, path: str) -> list[Any]:
-        own = self._column(path)
-        return (
-            own if isinstance(own, list) else [None if math.isnan(x) else x for x in own.tolist()]
-        )
+        if not isinstance(self._found, Table):
+            return column(self._found, path)
+        return self.mapped(path, lambda value: value).tolist()
 
     def numbers(self, path: str) -> Floats:
-        own = self._column(path)
-        if isinstance(own, list):
-            return wire.numbers_of(own, f"{path} in {self.holder}", self.count)
-        return own
+        if self.has_numbers(path):
+            return self._found[path].cells
+        return wire.numbers_of(self.values(path), f"{path} in {self.holder}", self.count)
 
-    def has_floats(self, path: str) -> bool:
+    def has_numbers(self, path: str) -> bool:
         """Whether that is known without a look at each."""
-        return isinstance(self._found, Table) and isinstance(self._found.get(path), np.ndarray)
+        own = self._found.get(path) if isinstance(self._found, Table) else None
+        return own is not None and own.meaning in (int, float)
 
-    def mapped(self, path: str, function: Callable[[Any], Any]) -> list[Any]:
+    def mapped(self, path: str, function: Callable[[Any], Any], kind: Any = object) -> NDArray[Any]:
         """The function's value for each entry. It is called once for each distinct code or flag."""
-        values = self.values(path)
         try:
-            results = {value: function(value) for value in set(values)}
+            if not isinstance(self._found, Table):
+                keys = column(self._found, path)
+                results = {key: function(key) for key in set(keys)}
+            elif path in self._found:
+                cells, meaning = self._found[path]
+                keys = cells.view(np.int64).tolist()  # as bits, since no NaN equals another
+                own = dict(zip(keys, cells.tolist(), strict=True))
+                results = {k: function(None if x != x else meaning(x)) for k, x in own.items()}
+            else:
+                return np.full(self.count, function(None), kind)
         except TypeError:
             detail = f"{path} in {self.holder} must be text or a whole number"
             raise RecordError("invalid", detail) from None
-        return list(map(results.__getitem__, values))
-
-    def _column(self, path: str) -> Column:
-        if isinstance(self._found, Table):
-            return self._found[path] if path in self._found else [None] * self.count
-        return column(self._found, path)
+        return np.fromiter(map(results.__getitem__, keys), kind, self.count)

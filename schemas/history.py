@@ -28,7 +28,7 @@ class _Visits(NamedTuple):
     values: Floats
     errors: Floats
     ranks: NDArray[np.int64]
-    bands: list[int]  # as `_BandNumbers` gives them
+    bands: NDArray[np.int64]  # as `_BandNumbers` gives them
 
 
 class _BandNumbers:
@@ -78,21 +78,22 @@ def _detections(fields: Fields, record: Any, entries: Entries, bands: _BandNumbe
         one = wire.numbers_of([None if shared is ABSENT else shared], str(path), 1)
         return np.repeat(one, entries.count)
 
-    def mapped(path: str, function: Any) -> list[Any]:
+    def mapped(path: str, function: Any, kind: type) -> Any:
         if path in within:
-            return entries.mapped(within[path], function)
-        return [function(at(record, path))] * entries.count
+            return entries.mapped(within[path], function, kind)
+        return function(at(record, path))
 
     if fields.value not in within:
         raise RecordError("invalid", f"{fields.value} must lie beside {fields.time} for a history")
     if flag := fields.unread_sign:
-        refuse_unread_sign(flag, mapped(flag, sign_of))
+        refuse_unread_sign(flag, mapped(flag, sign_of, float))
     values = numbers(fields.value)
     is_null = np.isnan(values)
-    signs = np.array(mapped(fields.sign, sign_of)) if fields.sign else 1.0
+    signs = mapped(fields.sign, sign_of, float) if fields.sign else 1.0
     limits = numbers(fields.upper_limit) if fields.upper_limit else None
     if fields.quality:
-        is_flagged = mapped(fields.quality, lambda flags: (flags or 0) & fields.quality_mask != 0)
+        mask = fields.quality_mask
+        is_flagged = mapped(fields.quality, lambda flags: (flags or 0) & mask != 0, bool)
         values = np.where(is_flagged, np.nan, values)
     values, errors = as_fluxes(fields, values, numbers(fields.error), signs, limits, is_null)
     ranks = np.where(is_null, _UNDETECTED, _DETECTED)
@@ -100,9 +101,9 @@ def _detections(fields: Fields, record: Any, entries: Entries, bands: _BandNumbe
         if path in within:
             ranks[bounds.exclude(numbers(path))] = _OUT_OF_BOUNDS
     if fields.band in within and entries.have(within[fields.band]):
-        own = entries.mapped(within[fields.band], bands)
+        own = entries.mapped(within[fields.band], bands, np.int64)
     else:
-        own = [bands(fields.band and at(record, fields.band))] * entries.count
+        own = np.full(entries.count, bands(fields.band and at(record, fields.band)))
     return _Visits(_times(entries, within[fields.time]), values, errors, ranks, own)
 
 
@@ -122,24 +123,24 @@ def _forced(fields: Fields, names: HistoryList, entries: Entries, bands: _BandNu
         if isinstance(wanted, Bounds):
             is_usable &= ~wanted.exclude(entries.numbers(path))
         else:
-            is_usable &= entries.mapped(path, partial(eq, wanted))
+            is_usable &= entries.mapped(path, partial(eq, wanted), bool)
     times = np.where(is_usable, _times(entries, names.time), np.nan)
-    own = entries.mapped(names.band, bands) if names.band else [0] * entries.count
+    own = entries.mapped(names.band, bands, np.int64) if names.band else np.zeros(len(times), int)
     return _Visits(times, values, errors, np.full(entries.count, _FORCED), own)
 
 
 def _times(entries: Entries, path: str) -> Floats:
-    if entries.has_floats(path) or not any(map(is_date, times := entries.values(path))):
+    if entries.has_numbers(path) or not any(map(is_date, times := entries.values(path))):
         return entries.numbers(path)
     return np.array([math.nan if time is None else date_seconds(time) for time in times])
 
 
 def _fill(history: Chunk, lists: Sequence[_Visits], names: list[str] | None) -> None:
-    times, values, errors, ranks = (np.concatenate([own[n] for own in lists]) for n in range(4))
+    times, values, errors, ranks, bands = map(np.concatenate, zip(*lists, strict=True))
     # By name, since the order in which the bands were met is not the same in every process.
     in_order = sorted(names or [""])
-    places = np.array([*map(in_order.index, names or [""]), -1])
-    bands = places[[band for own in lists for band in own.bands]]
+    places = {name: place for place, name in enumerate(in_order)}
+    bands = np.array([*(places[name] for name in names or [""]), -1])[bands]
     order = np.lexsort((ranks, bands, times))
     times, bands = times[order], bands[order]
     is_kept = np.isfinite(times) & (times < history.as_of) & (bands >= 0)
@@ -150,4 +151,4 @@ def _fill(history: Chunk, lists: Sequence[_Visits], names: list[str] | None) -> 
     if not np.isnan(errors).all():
         history.errors = errors[kept]
     if names is not None:
-        history.bands = list(map(in_order.__getitem__, bands[is_kept].tolist()))
+        history.bands = np.array(in_order, object)[bands[is_kept]].tolist()
