@@ -3,8 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
 from typing import Any
@@ -16,7 +15,7 @@ from ..schemas.errors import EpicycleError
 from ..schemas.messages import Chunk, End, Frame, Sample
 from ..schemas.outputs import WHOLE_FIELD
 from ..schemas.source import Decoded
-from ..schemas.times import duration_seconds, seconds_per_unit, unix_seconds
+from ..schemas.times import duration_seconds, moment_seconds, seconds_per_unit
 from ..topologies import Outputs
 
 
@@ -88,9 +87,7 @@ class TopicRange:
                 if low <= found.time < high:
                     yield found, inside
             elif len(kept := np.flatnonzero((low <= found.times) & (found.times < high))):
-                errors = None if found.errors is None else found.errors[kept]
-                times, values = found.times[kept], found.values[kept]
-                yield replace(found, times=times, values=values, errors=errors), inside
+                yield found.select(kept.tolist()), inside
 
     def filtered(self, outputs: Outputs) -> Outputs:
         if self.series:
@@ -114,9 +111,7 @@ def moment(text: str | None, option: str) -> float | None:
     if text is None:
         return None
     try:
-        if text[-1:] in "smhdn":
-            return time.time() - duration_seconds(text)
-        return unix_seconds(datetime.fromisoformat(text))
+        return moment_seconds(text, time.time())
     except ValueError:
         raise EpicycleError(
             f"{option} {text}: write a date like 2026-03-01T18:00, or an age like 7d"

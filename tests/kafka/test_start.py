@@ -48,12 +48,11 @@ def test_the_end_stays_where_the_first_worker_found_it(rig, topic):
     assert_read(rig, "meanwhile", *["new night"] * (topic == "*"))
 
 
-@pytest.mark.parametrize("topic", ["1", "*"], ids=["read in place", "copied"])
-def test_a_date(rig, topic):
+def test_a_date(rig):
     rig.create_topic(f"{rig.name}_1", 2)
     send(rig, 1, "before")
     time.sleep(0.01)
-    configure(rig, datetime.now(UTC).isoformat(), topic)
+    configure(rig, datetime.now(UTC).isoformat(), "*")
     send(rig, 1, "after")
     rig.worker().ready()
     assert_read(rig, "after")

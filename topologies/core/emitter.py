@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas.components import as_json
-from ...schemas.notices import NoticeMaker
+from ...schemas.notices import TENSE_KEY, NoticeMaker
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD, alert_id
 from ..spec.plan import EVERY_SOURCE
 from .batch import Columns
@@ -39,6 +39,7 @@ class Trace(NamedTuple):
     """A row's time system, and whether its values are magnitudes."""
     bands: NDArray[np.object_] | None = None
     """If the series are whole objects: the name of each sample's band, or None if it has none."""
+    errors: Floats | None = None
 
 
 @dataclass
@@ -94,7 +95,7 @@ class Emitter:
         if passed.bands is not None:
             bands = np.array(roster.band_names(passed.rows, passed.bands), object)
         columns = passed.times, passed.values, parts.get("trend"), parts.get("seasonal")
-        self.on_trace(Trace(names, passed.rows, *columns, roster.scale_of, bands))
+        self.on_trace(Trace(names, passed.rows, *columns, roster.scale_of, bands, passed.errors))
 
     def finish(self) -> Outputs:
         for key, letter in self.dead_letters.in_order():
@@ -146,7 +147,10 @@ class Emitter:
         if output == "alerts":
             del record["event"]
             record.setdefault("truncated", False)
-            if series != WHOLE_FIELD and (meta := self._roster.meta(row)):
+            meta = self._roster.meta(row)
+            if meta and series == WHOLE_FIELD:  # a field is made up if its stars are
+                meta = {key: meta[key] for key in meta.keys() & {TENSE_KEY}}
+            if meta:
                 record["meta"] = meta
         _publish(self.outputs, self._notice, output, record)
 
