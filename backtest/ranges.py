@@ -16,6 +16,7 @@ from ..schemas.messages import Chunk, End, Frame, Sample
 from ..schemas.outputs import WHOLE_FIELD
 from ..schemas.source import Decoded
 from ..schemas.times import duration_seconds, moment_seconds, seconds_per_unit
+from ..schemas.wire import band_series, declared_band
 from ..topologies import Outputs
 
 
@@ -66,8 +67,10 @@ class TopicRange:
 
         Frames stay whole, as their stars are corrected together.
         """
-        if isinstance(found, Sample | Chunk | End) and not self.wants(found.series):
-            return
+        if self.series and isinstance(found, Sample | Chunk | End):
+            if (wanted := self._wanted_part(found)) is None:
+                return
+            found = wanted
         if (self.from_time, self.to_time) == (None, None) or not isinstance(
             found, Sample | Chunk | Frame
         ):
@@ -88,6 +91,20 @@ class TopicRange:
                     yield found, inside
             elif len(kept := np.flatnonzero((low <= found.times) & (found.times < high))):
                 yield found.select(kept.tolist()), inside
+
+    def _wanted_part(self, found: Sample | Chunk | End) -> Sample | Chunk | End | None:
+        """A name may be that of a whole object, or of one of its bands."""
+        name = found.series
+        if self.wants(name):
+            return found
+        if isinstance(found, End):
+            return found if self.wants(name.rsplit(":", 1)[0]) else None
+        if isinstance(found, Chunk) and found.bands is not None:
+            kept = [n for n, band in enumerate(found.bands) if self.wants(band_series(name, band))]
+            return found.select(kept) if kept else None
+        return (
+            found if self.wants(declared_band(name, found.about and found.about.meta)[0]) else None
+        )
 
     def filtered(self, outputs: Outputs) -> Outputs:
         if self.series:
