@@ -31,7 +31,8 @@ def test_real_input_and_output_keep_to_the_published_schemas(shape):
     outputs = run_curves(TOPOLOGY, STARS, f"{shape}s")
     for output in ("bins", "components", "periods", "alerts", "notices"):
         validate(output, outputs.decoded(output))
-    assert any(alert.get("meta", {}).keys() == {"ra", "dec"} for alert in outputs.decoded("alerts"))
+    metas = [alert.get("meta", {}) for alert in outputs.decoded("alerts")]
+    assert any(meta.keys() == {"ra", "dec", "alert_tense"} for meta in metas)
 
 
 def test_dead_letters_keep_to_theirs():
