@@ -35,6 +35,8 @@ class Lines(NamedTuple):
     trend: Floats
     seasonal: Floats
     thinned: Thinned | None = None
+    errors: Floats | None = None  # only of a whole object, as are the bands
+    bands: NDArray[np.object_] | None = None
 
 
 class Recording:
@@ -64,7 +66,8 @@ class Recording:
                 numbers[row] = self._numbers.setdefault(name, len(self._numbers))
         kept = np.flatnonzero(numbers[trace.rows] >= 0)
         blank = np.full(len(trace.rows), np.nan)
-        given = trace.times, trace.values, trace.trend, trace.seasonal
+        given: list[Any] = [trace.times, trace.values, trace.trend, trace.seasonal]
+        given += [] if trace.bands is None else [trace.errors, trace.bands]
         columns = (blank if column is None else column for column in given)
         self._pieces.append([numbers[trace.rows[kept]], *(column[kept] for column in columns)])
         self._room -= len(kept)
@@ -92,10 +95,11 @@ class Recording:
         ):
             own = [column[start:stop] for column in (*columns, fair)]
             if (own[0][1:] < own[0][:-1]).any():
-                own = [column[np.argsort(own[0], kind="stable")] for column in own]
+                order = np.argsort(own[0], kind="stable")
+                own = [column[order] for column in own]
             size, usable = int(self._sizes[number]), int(self._usable[number])
-            thinned = Thinned(size, usable, own[4]) if size > stop - start else None
-            lines[name] = Lines(own[0], own[1], own[2], own[3], thinned)
+            thinned = Thinned(size, usable, own[-1]) if size > stop - start else None
+            lines[name] = Lines(own[0], own[1], own[2], own[3], thinned, *own[4:-1])
         return lines
 
     def _gather(self) -> list[NDArray[Any]]:

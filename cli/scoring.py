@@ -34,6 +34,7 @@ class Backtest:
             {"outputs.alerts": True, "outputs.components": False}
         )
         self._finds_flares = any(step.operator.__name__ == "Flares" for step in steps)
+        self._takes_objects = steps[0].max_bands > 0
         self._recording = Recording(float("inf"), wanted.wants)
         size = sum(batch.work for batch in batches)
         summary = run_into([], self._topology, source, batches, size, self._recording, wanted)
@@ -68,6 +69,11 @@ class Backtest:
         self._add(Table("Scores", ["", ""], list(map(list, self._results.items()))))
 
     def inject(self, grid: Grid) -> None:
+        if self._takes_objects:
+            raise EpicycleError(
+                f"events are injected into single curves, but {self._topology.name} takes whole "
+                "objects; give --labels"
+            )
         real, kind = self._real, "flare" if self._finds_flares else "event"
         with progress("injecting", None):
             self._scored = injected_trial(real.curves, self._alerts, real.source, grid, kind)

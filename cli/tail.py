@@ -11,7 +11,7 @@ from .terminal import printable
 
 _SHOWN = {
     "alerts": (
-        *("kind", "status", "peak", "significance", "amplitude"),
+        *("kind", "status", "phase", "peak", "significance", "amplitude"),
         *("expected", "observed", "truncated", "id"),
     ),
     "bins": ("start", "end", "count", "mean", "min", "max"),
@@ -67,6 +67,8 @@ def _as_json(value: bytes) -> bytes:
 def readable(output: str, value: bytes) -> str:
     import orjson
 
+    from ..schemas.transient_wording import transient_text
+
     try:
         record = orjson.loads(value)
         shown = [
@@ -79,6 +81,8 @@ def readable(output: str, value: bytes) -> str:
             _text(record["series"]),
             *(f"{key}={_text(_worded(record, key))}" for key in shown),
         ]
+        if output == "alerts" and record.get("kind") == "transient":
+            parts.append(transient_text(record))
     except (ValueError, AttributeError, KeyError, TypeError):  # someone else wrote to the topic
         parts = [repr(value[:200])]
     return printable("  ".join(parts))

@@ -2,8 +2,10 @@
 const COLOURS = {
   value: "#8a94a6", bins: "#1d2430", trend: "#0072b2", seasonal: "#009e73", period: "#7b52ab",
   flare: "#d55e00", dip: "#56b4e9", change: "#cc79a7", field: "#b8a000", label: "#009e73",
+  transient: "#e6b800",
 };
 const LEFT = 76, RIGHT = 12, GAP = 14, AXIS = 38;
+const VISITS_AROUND = 8;
 const DATE_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 
 function unpack(series) {
@@ -17,7 +19,7 @@ function unpack(series) {
     lines.seasonal = column(3, series.unit, 0);
     lines.residual = lines.values.map((value, i) => value - lines.trend[i] - lines.seasonal[i]);
   }
-  return lines;
+  return series.bands ? { ...lines, ...unpackVisits(series) } : lines;
 }
 
 function firstAtOrAfter(times, time) {
@@ -116,7 +118,8 @@ class Chart {
     if (!this.series) return;
     const { times, values } = this.lines;
     const at = Math.min(firstAtOrAfter(times, this.timeAt(event.offsetX)), times.length - 1);
-    onPointer(`${timeText(times[at], this.series.timeSystem)}: ${number(values[at], 7)}`);
+    const value = this.series.bands ? visitText(this, at) : number(values[at], 7);
+    onPointer(`${timeText(times[at], this.series.timeSystem)}: ${value}`);
     if (!this.drag) return;
     const shift = event.shiftKey ? this.timeAt(this.drag[1]) - this.timeAt(event.offsetX) : 0;
     this.drag = [event.shiftKey ? event.offsetX : this.drag[0], event.offsetX];
@@ -139,9 +142,10 @@ class Chart {
     if (!this.drag) this.onView(this);
   }
 
-  // Shows an alert with at least `samples` on either side of it.
-  viewAround({ start, end }, samples) {
-    const times = this.lines.times, span = end - start;
+  // Shows an alert with at least `samples` on either side of it, unless those may be years of visits.
+  viewAround({ start, end, last_quiet: quiet }, samples) {
+    if (this.series.bands) [start, samples] = [quiet ?? start, VISITS_AROUND];
+    const times = this.lines.times, span = (end - start) / (this.series.bands ? 3 : 1);
     const before = times[Math.max(firstAtOrAfter(times, start) - samples, 0)];
     const after = times[Math.min(firstAtOrAfter(times, end) + samples, times.length - 1)];
     this.view(Math.min(before, start - span), Math.max(after, end + span));
@@ -158,7 +162,7 @@ class Chart {
   // The name and height of each panel.
   panels() {
     const parts = this.lines.trend ? [["seasonal", 90], ["residual", 110]] : [];
-    return [["value", 260], ...parts, ...(this.series.periods.length ? [["period", 90]] : [])];
+    return [["value", this.series.bands ? 360 : 260], ...parts, ...(this.series.periods.length ? [["period", 90]] : [])];
   }
 
   // The line that is drawn through the values, if there is one.
@@ -191,15 +195,17 @@ class Chart {
     const inverted = series.magnitudes && name !== "period";
     const [unitName, unit] = name === "period" ? periodUnit(shown.at(-1), series.timeSystem) : ["", 1];
     const title = inverted && name === "value" ? "magnitude" : name + (unitName && ` (${unitName})`);
-    const y = drawScale(pen, title, shown, { top, height, width: this.width }, inverted, unit);
+    const areVisits = name === "value" && series.bands;
+    const y = drawScale(pen, title, areVisits ? visitExtent(this) : shown, { top, height, width: this.width }, inverted, unit);
     pen.save();
     pen.beginPath();
     pen.rect(LEFT, top, this.width - LEFT - RIGHT, height);
     pen.clip();
     for (const alert of this.alerts) {
-      this.band(alert.start, alert.end, top, height, colourOf(alert.kind), 0.2);
+      this.band(alert.start, alert.end, top, height, colourOf(alert.kind), areVisits ? 0.1 : 0.2);
     }
-    if (column) this.line(column, y, COLOURS[name] || COLOURS.value);
+    if (areVisits) drawVisits(this, y);
+    else if (column) this.line(column, y, COLOURS[name] || COLOURS.value);
     if (name === "value") this.marks(y, top, height);
     if (name === "period") {
       series.periods.forEach(({ time, periods }, n) => {
@@ -217,7 +223,10 @@ class Chart {
     for (const [start, end, ignore] of this.series.labels) {
       this.band(start, end, top + height - 8, 8, ignore ? COLOURS.value : COLOURS.label, 0.9);
     }
-    for (const alert of this.alerts) this.band(alert.peak, alert.peak, top, 8, colourOf(alert.kind), 1);
+    for (const { kind, peak } of this.alerts) {
+      if (kind !== "transient") this.band(peak, peak, top, 8, colourOf(kind), 1);
+    }
+    drawMoments(this, top, height);
   }
 
   // One stroke a pixel column, from its lowest to its highest value. Gaps stay empty.

@@ -14,22 +14,37 @@ def packed(lines: Lines, budget: int, peaks: Sequence[float], to_fold: int) -> d
     """Float32 columns in base64, counted from an origin and in a unit that keep their digits."""
     rows = _kept_rows(lines, budget, peaks)
     known = lines.values[rows][np.isfinite(lines.values[rows])]
-    level = float(np.median(known)) if len(known) else 0.0
+    # An upper limit is known by a flux of exactly 0, which no other origin would keep.
+    level = float(np.median(known)) if len(known) and lines.bands is None else 0.0
     unit = (float(np.median(np.abs(known - level))) if len(known) else 0.0) or abs(level) or 1.0
     columns = [lines.times[rows] - lines.times[0], (lines.values[rows] - level) / unit]
     if np.isfinite(lines.trend[rows]).any():
         columns += [(lines.trend[rows] - level) / unit, lines.seasonal[rows] / unit]
-    data = np.clip(np.stack(columns), -1e38, 1e38).astype("<f4").tobytes()
-    return {
+    return _visits(lines, rows, unit) | {
         "samples": lines.thinned.samples if lines.thinned else len(lines.times),
         "shown": len(rows),
         "origin": float(lines.times[0]),
         "level": level,
         "unit": unit,
-        "data": base64.b64encode(data).decode(),
+        "data": _text(columns),
         "usable": lines.thinned.usable if lines.thinned else int(np.isfinite(lines.values).sum()),
         "sample": base64.b64encode(_fair_sample(lines, to_fold, level, unit)).decode(),
     }
+
+
+def _visits(lines: Lines, rows: Ints, unit: float) -> dict[str, Any]:
+    """For a whole object: the names of its bands, and each sample's error and band."""
+    if lines.bands is None or lines.errors is None:
+        return {}
+    own = [band or "" for band in lines.bands[rows]]
+    places = {band: place for place, band in enumerate(sorted(set(own)))}
+    columns = [lines.errors[rows] / unit, [places[band] for band in own]]
+    return {"bands": list(places), "visits": _text(columns)}
+
+
+def _text(columns: list[Any]) -> str:
+    data = np.clip(np.stack(columns), -1e38, 1e38).astype("<f4").tobytes()
+    return base64.b64encode(data).decode()
 
 
 def _fair_sample(lines: Lines, size: int, level: float, unit: float) -> bytes:

@@ -14,7 +14,7 @@ function swatch(colour) {
   return made;
 }
 
-// Each entry is a name and a colour.
+// Each entry is a name and, unless the name has its own symbol, a colour.
 function showLegend(entries) {
-  byId("legend").replaceChildren(...entries.flatMap(([name, colour]) => [swatch(colour), name]));
+  byId("legend").replaceChildren(...entries.flatMap(([name, colour]) => (colour ? [swatch(colour), name] : [`\u2002 ${name}`])));
 }

@@ -8,6 +8,7 @@ const chart = new Chart(
   (view) => folding.follow(view),
 );
 const isCompared = report.alerts.some((alert) => "expected" in alert);
+const drawnKinds = new Map(report.alerts.map((alert) => [alert.what, colourOf(alert.kind)]));
 const PAGE = 200;
 const listing = { key: "significance", descending: true, shown: PAGE };
 
@@ -23,6 +24,15 @@ function showSeries(name) {
   byId("series").value = name;
   const thinned = series.shown < series.samples ? ", thinned to their extremes except near alerts" : "";
   byId("about").textContent = `${series.samples.toLocaleString("en")} samples${thinned}`;
+  byId("story").replaceChildren(...series.story.map((text) => element("p", text)));
+  const hasAny = (key) => report.series.some((each) => each[key].length);
+  showLegend([
+    ...(series.bands ? bandLegend(series, chart.lines) : [["value", COLOURS.value]]),
+    ...(hasAny("bins") ? [["bins", COLOURS.bins]] : []),
+    ...(series.bands ? [] : [["trend", COLOURS.trend]]),
+    ...drawnKinds,
+    ...(hasAny("labels") ? [["label", COLOURS.label]] : []),
+  ]);
 }
 
 function showAlert(alert) {
@@ -41,7 +51,7 @@ function listSeries() {
 
 function alertColumns() {
   const time = (key) => [key, (alert) => timeText(alert[key], alert.time_system)];
-  const status = (alert) => alert.status + (alert.truncated ? ", truncated" : "");
+  const status = (alert) => [alert.status, alert.phase, alert.truncated && "truncated"].filter(Boolean).join(", ");
   return [
     ["series", (alert) => seriesText(alert.series)], ["kind", (alert) => alert.what],
     ["status", status], time("peak"), time("announced"),
@@ -94,15 +104,6 @@ function resultTable({ title, header, rows, shaded }) {
 }
 
 for (const alert of report.alerts) alert.duration = alert.end - alert.start;
-const drawnKinds = new Map(report.alerts.map((alert) => [alert.what, colourOf(alert.kind)]));
-const hasAny = (key) => report.series.some((series) => series[key].length);
-showLegend([
-  ["value", COLOURS.value],
-  ...(hasAny("bins") ? [["bins", COLOURS.bins]] : []),
-  ["trend", COLOURS.trend],
-  ...drawnKinds,
-  ...(hasAny("labels") ? [["label", COLOURS.label]] : []),
-]);
 document.title = byId("title").textContent = report.title;
 byId("notes").append(...report.notes.map((note) => element("p", note, { className: "quiet" })));
 byId("tables").append(...report.tables.map(resultTable));

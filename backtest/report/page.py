@@ -11,6 +11,7 @@ from typing import Any
 import orjson
 
 from ...schemas.files.labels import Label
+from ...schemas.transient_wording import transient_text
 from ...schemas.wording import kind_text
 from ..recording import DRAWN_SERIES, LEAST_POINTS, Recording
 from ..scoring import Score, latest
@@ -21,10 +22,19 @@ _HERE = Path(__file__).parent
 _POINTS = 400_000  # of all series together
 # Samples to fold: of all series with a period together, of all others, and the most of one.
 _FOLDED_PERIODIC, _FOLDED_OTHERS, _MOST_FOLDED = 200_000, 60_000, 20_000
-_SCRIPTS = ("wording.js", "chart.js", "fold.js", "periods.js", "elements.js", "page.js")
+_SCRIPTS = (
+    "wording.js",
+    "chart.js",
+    "visits.js",
+    "fold.js",
+    "periods.js",
+    "elements.js",
+    "page.js",
+)
 _PERIOD_FIELDS = ("step", "time", "periods", "uncertainties", "aliases")
 _MOST_ALERTS, _MOST_ROWS = 50_000, 500
 _ALERT_FIELDS = ("series", "kind", "status", "start", "peak", "end", "significance", "amplitude")
+_OCCASIONAL_FIELDS = ("expected", "observed", "phase", "last_quiet")
 
 
 def write_report(
@@ -52,7 +62,7 @@ def write_report(
                 key: alert.get(key)
                 for key in (*_ALERT_FIELDS, "announced", "truncated", "time_system")
             }
-            | {key: alert[key] for key in ("expected", "observed") if key in alert}
+            | {key: alert[key] for key in _OCCASIONAL_FIELDS if key in alert}
             | {"what": kind_text(alert), "verdict": verdicts.get(alert["id"], "")}
             for alert in alerts[:_MOST_ALERTS]
         ],
@@ -91,6 +101,10 @@ def _series(
     for found in recording.events["periods"]:
         record = {key: found[key] for key in _PERIOD_FIELDS if key in found}
         own[found["series"]]["periods"].append(record)
+    drawn = set(names)
+    for record in recording.events["alerts"]:
+        if record["kind"] == "transient" and record["series"] in drawn:
+            own[record["series"]]["story"].append(transient_text(record))
     for label in labels:
         own[label.series]["labels"].append([label.start, label.end, label.ignore])
     systems = recording.time_systems | {
@@ -105,7 +119,7 @@ def _series(
     series = []
     for name in sorted(names):
         budget = max(int(share * len(lines[name].times)), LEAST_POINTS)
-        marks = {key: own[name][key] for key in ("bins", "periods", "labels")}
+        marks = {key: own[name][key] for key in ("bins", "periods", "labels", "story")}
         about: dict[str, Any] = {"name": name, "timeSystem": systems.get(name, "unknown")}
         about["magnitudes"] = name in recording.in_magnitudes
         if name in periodic:

@@ -3,17 +3,20 @@
 import math
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import orjson
 
+from ...schemas import wire
 from ...schemas.components import is_arrow
-from ...schemas.messages import Chunk, Floats, Frame, Record, Sample
+from ...schemas.messages import Chunk, Floats, Frame, Record, Sample, SeriesInfo
 from ...schemas.outputs import WHOLE_FIELD
-from ...schemas.source import Source, decode_record
+from ...schemas.source import Decoded, Source, decode_record
 from ...topologies.kafka.searching import Stored, cost
+from ..recording import Lines
 from .records import fields_of, number
 
 MARGIN_SAMPLES = 150
@@ -77,8 +80,11 @@ class SampleCollector(ABC):
 
     def rows(self) -> Floats:
         """In time order, with no time twice."""
-        rows = np.concatenate([np.empty((0, 4)), *(self._pieces if self.sighted else ())])
+        rows = self._all_rows()
         return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+    def _all_rows(self) -> Floats:
+        return np.concatenate([np.empty((0, 4)), *(self._pieces if self.sighted else ())])
 
     @abstractmethod
     def time_of(self, record: Stored) -> float:
@@ -105,34 +111,83 @@ class SourceCollector(SampleCollector):
         # Most records are passed over unparsed. A producer may escape some letters of a name,
         # and gives the band apart.
         plain = re.findall(r"[A-Za-z0-9_. -]+", window.series.rsplit(":", 1)[0])
-        self._needle = max(plain, key=len, default="").encode() if source.is_native else b""
+        self._needle, self._is_native = max(plain, key=len, default="").encode(), source.is_native
 
     def time_of(self, record: Stored) -> float:
         for found in decode_record(self._decode, Record(record.value, record.key)):
             if isinstance(found, Sample | Frame):
                 return found.time
             if isinstance(found, Chunk) and len(found.times):
-                return float(found.times[-1])
+                return float(found.times[-1]) if found.as_of is None else found.as_of
         return math.nan
 
     def _rows_of(self, record: Stored) -> list[Floats]:
-        if self._needle not in (record.value or b""):
+        value = record.value or b""
+        if (self._is_native or value.startswith(wire.MARK)) and self._needle not in value:
             return []
         pieces = []
-        for found in decode_record(self._decode, Record(record.value, record.key)):
-            if isinstance(found, Frame):
-                if (value := self._in_frame(found.series, found.values)) is None:
-                    continue
-                pieces.append(_rows(found.time, value))
-            elif isinstance(found, Chunk) and found.series == self._window.series:
-                pieces.append(_rows(found.times, found.values))
-            elif isinstance(found, Sample) and found.series == self._window.series:
-                pieces.append(_rows(found.time, found.value))
-            else:
-                continue
-            if found.about and found.about.magnitudes is not None:
-                self.magnitudes = found.about.magnitudes
+        for found in _each_band(decode_record(self._decode, Record(record.value, record.key))):
+            if own := self._rows_in(found):
+                pieces += own
+                if found.about and found.about.magnitudes is not None:
+                    self.magnitudes = found.about.magnitudes
         return pieces
+
+    def _rows_in(self, found: Sample | Chunk | Frame) -> list[Floats]:
+        if isinstance(found, Frame):
+            value = self._in_frame(found.series, found.values)
+            return [] if value is None else [_rows(found.time, value)]
+        return [_rows(*_numbers(found)[:2])] if found.series == self._window.series else []
+
+
+class VisitCollector(SourceCollector):
+    """For a whole object. Its rows hold the error and the band's number in the last two places."""
+
+    def __init__(self, window: Window, source: Source) -> None:
+        super().__init__(window, source)
+        self._bands: dict[str | None, int] = {}
+
+    def lines(self) -> Lines:
+        """In time order, with no visit twice, although each packet repeats them."""
+        rows = self._all_rows()
+        times, values, errors, bands = rows[
+            np.unique(rows[:, [0, 3]], axis=0, return_index=True)[1]
+        ].T
+        blank, names = np.full(len(times), np.nan), np.array(list(self._bands), object)
+        return Lines(times, values, blank, blank, None, errors, names[bands.astype(int)])
+
+    def _rows_in(self, found: Sample | Chunk | Frame) -> list[Floats]:
+        wanted, pieces = self._window.series, []
+        for each in _samples_of(found, wanted) if isinstance(found, Frame) else [found]:
+            name, band = wire.declared_band(each.series, each.about and each.about.meta or None)
+            if name == wanted:
+                pieces.append(
+                    _rows(*_numbers(each), self._bands.setdefault(band, len(self._bands)))
+                )
+        return pieces
+
+
+def _each_band(decoded: Iterable[Decoded]) -> Iterator[Sample | Chunk | Frame]:
+    for found in decoded:
+        if isinstance(found, Chunk) and found.bands is not None:
+            yield from wire.by_band(found)
+        elif isinstance(found, Sample | Chunk | Frame):
+            yield found
+
+
+def _samples_of(frame: Frame, prefix: str) -> Iterator[Sample]:
+    common = (frame.about and frame.about.meta) or {}
+    for n, name in enumerate(frame.series):
+        if name.startswith(prefix):
+            meta = common | ((frame.metas and frame.metas[n]) or {})
+            error = math.nan if frame.errors is None else frame.errors[n]
+            yield Sample(name, frame.time, frame.values[n], error, SeriesInfo(meta=meta))
+
+
+def _numbers(found: Sample | Chunk) -> tuple[Any, Any, Any]:
+    if isinstance(found, Sample):
+        return found.time, found.value, found.error
+    return found.times, found.values, math.nan if found.errors is None else found.errors
 
 
 class ComponentCollector(SampleCollector):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...schemas.messages import Floats
 from ...schemas.outputs import WHOLE_FIELD
+from ...schemas.transient_wording import transient_text
 from ...topologies import Topology
 from ...topologies.kafka.searching import Budget, Partition, Partitions
 from ...topologies.kafka.topics import keyed_topic
@@ -25,6 +26,7 @@ from .collectors import (
     PeriodCollector,
     SampleCollector,
     SourceCollector,
+    VisitCollector,
     Window,
 )
 from .records import fields_of, number
@@ -51,13 +53,17 @@ class CurveSearch:
     async def run(self) -> dict[str, Any]:
         record, series = await self._record(), None
         for source, home in self._homes():
-            if series := await self._series(source, home):
+            if planned_steps(self._topology, source)[0].max_bands:
+                series = await self._object(source, home, number(record.get("detected")))
+            else:
+                series = await self._series(source, home)
+            if series:
                 break
         else:
             series = self._carried(record)
             self._notes = [_CARRIED if series else _NOT_FOUND]
-        notes = list(dict.fromkeys(self._notes))
-        return {"record": record, "series": series, "notes": notes, "growing": self._growing}
+        found = {"record": record, "story": _story(record), "series": series}
+        return found | {"notes": list(dict.fromkeys(self._notes)), "growing": self._growing}
 
     async def _record(self) -> dict[str, Any]:
         """With the fields that the table does not keep."""
@@ -110,13 +116,13 @@ class CurveSearch:
 
         samples = SourceCollector(window, self._topology.sources[source])
         topic = keyed_topic(self._topology, source)
-        await self._collect(await self._partitions.open(topic, home), samples)
+        await self._collect(await self._partitions.open(topic, home), samples, alert["peak"])
         rows = samples.rows()
         if name == WHOLE_FIELD:
             self._notes.append("The curve is the median of the stars in one frame.")
         elif step := _decomposing_step(self._topology, source):
             components = ComponentCollector(window, step)
-            await self._collect(await self._output("components", home), components)
+            await self._collect(await self._output("components", home), components, alert["peak"])
             rows = _joined(rows, components.rows())
         if not len(rows):
             return None
@@ -125,14 +131,27 @@ class CurveSearch:
         bins = [] if name == WHOLE_FIELD else await self._bins(home, lines.times)
         return self._drawn(lines, samples.magnitudes, bins, periods)
 
-    async def _collect(self, partition: Partition | None, collector: SampleCollector) -> None:
+    async def _object(self, source: str, home: int, detected: float) -> dict[str, Any] | None:
+        """From the visit that set the alert off, whose packet has the most history."""
+        name, start, end = (self._alert[key] for key in ("series", "start", "end"))
+        visits = VisitCollector(
+            Window(name, start, end, start, end), self._topology.sources[source]
+        )
+        partition = await self._partitions.open(keyed_topic(self._topology, source), home)
+        await self._collect(partition, visits, detected if math.isfinite(detected) else end)
+        lines = visits.lines()
+        return self._drawn(lines, visits.magnitudes, [], []) if len(lines.times) else None
+
+    async def _collect(
+        self, partition: Partition | None, collector: SampleCollector, time: float
+    ) -> None:
         if partition is None:
             return
         budget = Budget(_SAMPLE_BYTES, _SAMPLE_SECONDS)
         written = await partition.offset_at_stamp(self._alert["stamp"] + 1)
-        peak = await partition.bisect(collector.time_of, self._alert["peak"], written)
+        centre = await partition.bisect(collector.time_of, time, written)
         collector.restart(patience=_SAMPLE_BYTES / 6)
-        whole = await partition.read_around(peak, collector, budget)
+        whole = await partition.read_around(centre, collector, budget)
         if not collector.sighted:  # as in an archive that was sent one series after another
             collector.restart(patience=math.inf)
             whole = await partition.read_around(written, collector, budget)
@@ -166,6 +185,13 @@ class CurveSearch:
 
     async def _output(self, output: str, home: int) -> Partition | None:
         return await self._partitions.open(self._topology.outputs.get(output), home)
+
+
+def _story(record: dict[str, Any]) -> str:
+    try:
+        return transient_text(record) if record.get("kind") == "transient" else ""
+    except (ValueError, AttributeError, KeyError, TypeError):  # someone else wrote to the topic
+        return ""
 
 
 def _decomposing_step(topology: Topology, source: str) -> str | None:

@@ -26,8 +26,9 @@ function factsOf(alert, record) {
   const length = (value) => durationText(value, system), plain = (value) => number(value, 5);
   const given = (label, value, text) => (typeof value === "number" ? [[label, text(value)]] : []);
   const meta = record.meta && typeof record.meta === "object" ? Object.entries(record.meta) : [];
+  const moments = alert.kind === "transient" ? momentsOf({ phase: "rise", ...record, ...alert }) : [["peak", alert.peak]];
   return [
-    [`Peak${timeUnitText(system)}`, time(alert.peak)],
+    ...moments.map(([name, at]) => [name[0].toUpperCase() + name.slice(1) + timeUnitText(system), time(at)]),
     ...given("Significance", alert.significance, (value) => `${number(value, 3)} \u03c3`),
     ...given("Lasts", alert.end - alert.start || null, length),
     ...given("Amplitude", alert.amplitude, (value) => number(value)),
@@ -61,7 +62,7 @@ class EventSection {
     this.request?.abort();
     Object.assign(this, { id, alert: null, record: {}, request: null, due: 0, drawn: false });
     for (const name of ["curve", "folding", "link"]) byId(name).hidden = true;
-    for (const name of ["facts", "event-status", "event-note", "pointer"]) byId(name).replaceChildren();
+    for (const name of ["facts", "story", "event-status", "event-note", "pointer"]) byId(name).replaceChildren();
     byId("event-title").textContent = id ? "Looking for the alert\u2026" : "Click an alert to see its curve.";
   }
 
@@ -98,6 +99,7 @@ class EventSection {
     if (found.growing) this.due = Math.min(this.due, now + rest);
     this.record = found.record;
     this.describe();
+    byId("story").replaceChildren(...(found.story ? [element("p", found.story)] : []));
     byId("event-note").textContent = found.notes.join(" ");
     if (found.series) this.draw(found.series);
   }
@@ -113,7 +115,8 @@ class EventSection {
   }
 
   draw(series) {
-    const { alert, chart } = this, { from, to } = chart;
+    const { chart, record } = this, { from, to } = chart;
+    const alert = { ...this.alert, phase: record.phase, last_quiet: record.last_quiet };
     const zoomed = this.drawn && `${from} ${to}` !== this.ownView;
     byId("curve").hidden = false;
     chart.show(series, [alert]);
@@ -123,7 +126,7 @@ class EventSection {
       this.ownView = `${chart.from} ${chart.to}`;
     }
     showLegend([
-      ["value", COLOURS.value],
+      ...(series.bands ? bandLegend(series, chart.lines) : [["value", COLOURS.value]]),
       ...(chart.lines.trend ? [["baseline", COLOURS.trend]] : []),
       ...(series.bins.length ? [["bins", COLOURS.bins]] : []),
       [alert.what, colourOf(alert.kind)],

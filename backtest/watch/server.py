@@ -17,7 +17,7 @@ from .monitor import Monitor
 
 _HERE = Path(__file__).parent
 _REPORT = _HERE.parent / "report"
-_SHARED_SCRIPTS = ("wording.js", "chart.js", "fold.js", "periods.js", "elements.js")
+_SHARED_SCRIPTS = ("wording.js", "chart.js", "visits.js", "fold.js", "periods.js", "elements.js")
 _FILES = {
     "/": ("text/html", [_HERE / "page.html"]),
     "/page.css": ("text/css", [_REPORT / "page.css", _HERE / "page.css"]),
