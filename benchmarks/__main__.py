@@ -12,7 +12,7 @@ from tests.shared_data import CHECKOUT
 
 METHODS = ("ebin", "onlinesle", "astd", "saxjs", "robustperiod", "flares", "incidents")
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
-SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "rivals")]
+SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "packets", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
 LONG = ["ablation", "large_file", "soak", "watch", "faults", "drift"]
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "all": SPEED + ACCURACY + LONG}

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import fastavro
 
 from tests.registry import framed
-from tests.shared_data import data_path
+from tests.shared_data import CHECKOUT, data_path
 
 RUBIN_OBJECT, RUBIN_TIME = 7912941781254298, 60961.23309222222
+RELEASED = CHECKOUT / "tests" / "upgrades" / "topologies"  # the examples of release 0.2.0
 SUPERNOVA = "ZTF18aaguhgb"  # of type Ia
 
 _MJD_ZERO, _MICROJANSKY_MAGNITUDE = 2400000.5, 23.9

@@ -8,7 +8,19 @@ from benchmarks.data import curve
 from epicycle.backtest import run_curves, simulate_night
 from epicycle.backtest.scoring import standing
 from epicycle.topologies import Pipeline, load_topology
-from tests.packets import RUBIN_OBJECT, RUBIN_TIME, later_rubin, real_rubin, rubin_schema, ztf
+from tests.packets import (
+    RELEASED,
+    RUBIN_OBJECT,
+    RUBIN_TIME,
+    SUPERNOVA,
+    as_rubin,
+    as_ztf,
+    later_rubin,
+    real_rubin,
+    rubin_schema,
+    supernovae,
+    ztf,
+)
 from tests.registry import Registry
 from tests.shared_data import CHECKOUT
 
@@ -50,10 +62,10 @@ def end(series):
 @pytest.mark.parametrize(
     "name", ["formats/ZTF19acihgng.avro", "packets/ztf_3.2.avro", "packets/ztf_4.02.avro"]
 )
-def test_ztf(name):
+def test_the_released_form_of_ztf(name):
     data, packet = ztf(name)
     ends = [end(f"{packet['objectId']}:{band}") for band in "gr"]
-    outputs = Pipeline(example("ztf")).process([data, data[:5000], *ends])
+    outputs = Pipeline(load_topology(RELEASED / "ztf.toml")).process([data, data[:5000], *ends])
     (letter,), bins = outputs.decoded("dead-letters"), outputs.decoded("bins")
     assert (letter["reason"], letter["size"]) == ("undecodable", 5000)
     seen = [*packet["prv_candidates"], packet["candidate"]]
@@ -67,17 +79,47 @@ def test_ztf(name):
     assert sum(f["count"] * f["mean"] for f in bins) == pytest.approx(sum(fluxes.values()))
 
 
-def test_rubin():
+def test_the_released_form_of_rubin():
     packets = [real_rubin(), later_rubin(2, diaObject=None), later_rubin(4, schema=1000)]
     with Registry() as registry:
         for number in (900, 1000):
             registry.add(number, rubin_schema(number))
-        topology = example("rubin").with_settings({"source.registry": registry.url})
+        topology = load_topology(RELEASED / "rubin.toml", {"source.registry": registry.url})
         outputs = Pipeline(topology).process([*packets, end(f"{RUBIN_OBJECT}:r")])
     bins = outputs.decoded("bins")
     assert (outputs.samples, outputs.records["dead-letters"]) == (5, [])
     assert (bins[0]["start"], bins[0]["time_system"]) == (RUBIN_TIME, "MJD_TAI")
     assert sum(f["count"] * f["mean"] for f in bins) == pytest.approx(-1230.2758 + 1000)
+
+
+@pytest.mark.parametrize(
+    ("name", "packets_of", "series", "mjd_zero", "unit"),
+    [("ztf", as_ztf, SUPERNOVA, 2400000.5, 1), ("rubin", as_rubin, str(RUBIN_OBJECT), 0, 1000)],
+)
+def test_a_real_supernova_in_a_surveys_packets(name, packets_of, series, mjd_zero, unit):
+    visits = supernovae()[SUPERNOVA]
+    with Registry() as registry:
+        registry.add(900, rubin_schema(900))
+        settings = {"source.registry": registry.url} if name == "rubin" else {}
+        pipeline = Pipeline(example(name).with_settings(settings))
+        outputs = pipeline.process([*packets_of(visits), end(series)])
+    alerts, seen = outputs.decoded("alerts"), [visit for visit in visits if visit.is_detection]
+    assert outputs.records["dead-letters"] == []
+    assert [(a["series"], a["id"], a["phase"]) for a in alerts] == [
+        (series, alerts[0]["id"], phase) for phase in ("rise", "peak", "end")
+    ]
+    assert [notice["record_number"] for notice in outputs.decoded("notices")] == [1, 2, 3]
+    # The last quiet visit is no detection, so it can only have come as history.
+    assert alerts[0]["last_quiet"] - mjd_zero < seen[0].mjd
+    assert alerts[0]["detected"] - mjd_zero < seen[0].mjd + 5
+    assert alerts[-1]["amplitude"] == pytest.approx(unit * max(v.flux for v in seen), rel=0.2)
+
+
+def test_ztfs_upper_limits_count_in_packets_without_forced_photometry():
+    data, packet = ztf("packets/ztf_3.2.avro")
+    history, _ = example("ztf").sources["source"].decoder()(data)
+    limits = [each["diffmaglim"] for each in packet["prv_candidates"] if each["magpsf"] is None]
+    assert 23.9 - 2.5 * np.log10(5 * history.errors[history.values == 0]) == pytest.approx(limits)
 
 
 def test_the_building():

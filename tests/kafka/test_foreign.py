@@ -6,16 +6,27 @@ import shlex
 import signal
 import time
 
-import numpy as np
 import orjson
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
+from tests.browser import browser
 from tests.commands import written
 from tests.kafka.rig import QUICK, Rig, until
 from tests.kafka.watching import watching
-from tests.packets import RUBIN_OBJECT, RUBIN_TIME, later_rubin, real_rubin, rubin_schema, ztf
+from tests.packets import (
+    RELEASED,
+    RUBIN_OBJECT,
+    RUBIN_TIME,
+    SUPERNOVA,
+    as_rubin,
+    later_rubin,
+    real_rubin,
+    rubin_schema,
+    supernovae,
+    ztf,
+)
 from tests.registry import Registry
 from tests.shared_data import CHECKOUT
 
@@ -32,7 +43,7 @@ def survey(managed, tmp_path):
 
 def follow(rig, survey, managed, example, login, user, settings=""):
     source = f'[source]\nbroker = "{managed.address}"\ntopic = "{survey.name}_*"\n{settings}\n'
-    rig.configure(QUICK + source + ONLY_BINS, extends=CHECKOUT / "examples" / example)
+    rig.configure(QUICK + source + ONLY_BINS, extends=RELEASED / example)
     rig.environment |= managed.login(user, f"EPICYCLE_{login}_")
     rig.origin = survey.connection
 
@@ -137,30 +148,43 @@ def test_the_walk_from_a_surveys_stream_to_notices(rig, survey, managed, tmp_pat
     (topology,) = re.findall(r"```toml.*?\n(.*?)```", text, re.DOTALL)
     rig.file.write_text(topology.replace('name = "survey"', f'name = "{rig.name}"'))
     commands = re.findall(r"```console\nepicycle (\w+) survey.toml(.*)", text)
-    replay, worker, tail = ([name, *shlex.split(options)] for name, options in commands)
+    replay, worker, *tails = ([name, *shlex.split(options)] for name, options in commands)
 
-    fluxes = np.random.default_rng(0).normal(0, 200, 300)
-    fluxes[280:] += 20_000 * np.exp(-np.arange(20) / 4)
-    packets = [later_rubin(night, flux=fluxes.item) for night in (279, 280, 281, 282, 285, 299)]
+    rise = [visit for visit in supernovae()[SUPERNOVA] if visit.mjd < 58215]
+    packets = list(as_rubin(rise))
     survey.create_topic("lsst-alerts-v9.0", 2)
-    survey.produce("lsst-alerts-v9.0", [(0, None, packet) for packet in packets])
+    survey.produce("lsst-alerts-v9.0", [(0, None, each) for each in (real_rubin(), *packets)])
     with Registry() as registry:
+        login = managed.login("night", "EPICYCLE_RUBIN_")
+        rig.environment |= login | {"EPICYCLE_RUBIN_SASL_MECHANISM": "SCRAM-SHA-512"}
+        rig.environment |= {"RUBIN_BROKER": managed.address_without_tls}
+        rig.environment |= {"RUBIN_REGISTRY": registry.url}
+        assert "set EPICYCLE_RUBIN_TLS=false" in rig.command(*replay, status=1).stderr
+        assert "`EPICYCLE_RUBIN_TLS=false`" in text and worker == ["worker"]
+        rig.environment["EPICYCLE_RUBIN_TLS"] = "false"
+
+        running = rig.worker()  # while the registry is being filled anew
+        until(lambda: "has no schema 900" in running.log, "the schema to be missed")
+        assert running.get("/live")[0] == 200
         registry.add(900, rubin_schema(900))
-        rig.environment |= managed.login("night", "EPICYCLE_RUBIN_")
-        rig.environment |= {"RUBIN_BROKER": managed.address, "RUBIN_REGISTRY": registry.url}
+        for tail in tails:
+            assert rig.command(*tail).stdout in text
+        notice = json.loads(rig.command(*tails[0], "--json").stdout)
         rig.command(*replay)
-        assert (tmp_path / "trial" / "report.html").exists()
-        assert written(tmp_path / "trial", "dead-letters") == []
-        assert worker == ["worker"]
-        rig.worker().ready()
-        line = rig.command(*tail).stdout
-        before, _, after = re.split(r"(trigger_time=2026-07)\S+", line)
-        assert before in text and after in text
-        notice = json.loads(rig.command(*tail, "--json").stdout)
-    assert notice["id"] == written(tmp_path / "trial", "notices")[0]["id"]
+    assert (tmp_path / "trial" / "report.html").exists()
+    assert written(tmp_path / "trial", "dead-letters") == []
+    assert written(tmp_path / "trial", "notices") == [notice | {"alert_tense": "archival"}]
+    assert notice["alert_tense"] == "current"
 
     until(lambda: len(rig.records(f"{rig.name}-source-keyed")) == 2 * len(packets), "the copy")
+    assert len({record.partition for record in rig.records(f"{rig.name}-source-keyed")}) == 1
+    assert rig.records(f"{rig.name}.dead-letters") == []
     del rig.environment["EPICYCLE_RUBIN_SASL_PASSWORD"]  # and the registry is gone
-    with watching(rig) as watch:
-        assert watch.curve(notice["id"][0])["values"][-100:] == pytest.approx(fluxes[-100:], abs=1)
+    with watching(rig) as watch, browser(tmp_path) as page:
+        curve = watch.curve(notice["id"][0])
+        assert curve["values"] == pytest.approx([1000 * visit.flux for visit in rise], rel=1e-5)
         until(lambda: watch.get("status")["health"]["lag"] == 0, "the copy's lag")
+        page.open(f"{watch.address}#alert={notice['id'][0]}")
+        page.shows("#story", "it is rising")
+        page.shows("#facts", "Last quiet")
+        assert page.text("#legend").split() == ["g", "r", "transient"] and not page.errors
