@@ -1,7 +1,10 @@
 """The state of many series, as arrays with a row a series."""
 
 import math
+import mmap
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,9 @@ from numpy.typing import NDArray
 from ..numerics.arrays import Ints
 from .layout import AcrossSeries, RowLayout
 from .layout import Layout as Layout
+
+_MAPPED_BYTES = 2**20
+_HUGE_PAGES_BYTES = 2**22  # from which numpy, too, asks for them
 
 
 class Bank:
@@ -80,7 +86,7 @@ class Bank:
         self._bytes: list[NDArray[np.uint8]] = []
         for name, dtype, shape in self.layout.arrays:
             across, items = name in self._across, math.prod(shape)
-            array = np.zeros((*shape, capacity) if across else (capacity, *shape), dtype)
+            array = _zeros((*shape, capacity) if across else (capacity, *shape), dtype)
             raw = array.reshape(-1).view(np.uint8)
             self._arrays[name] = array
             self._bytes.append(
@@ -88,6 +94,18 @@ class Bank:
                 if across
                 else raw.reshape(capacity, items * dtype.itemsize)
             )
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A large array gets pages of its own. glibc would keep those that a bank has outgrown."""
+    size = math.prod(shape) * dtype.itemsize
+    if sys.platform != "linux" or size < _MAPPED_BYTES:
+        return np.zeros(shape, dtype)
+    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    if size >= _HUGE_PAGES_BYTES:
+        with suppress(OSError):  # a kernel without them
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.ndarray(shape, dtype, pages)
 
 
 def _fields(name: str, array: NDArray[Any]) -> list[tuple[str, NDArray[Any]]]:

@@ -103,10 +103,10 @@ class Chain:
         self.links = [Link(step) for step in steps]
         self.clock = ObjectClock() if roster.max_bands else Clock()
         self._roster, self._source = roster, source
-        self._owners = Bank({"row": (np.int64, ())})
+        self._owners = Bank({"row": (np.int32, ())})
 
     @property
-    def rows(self) -> Ints:
+    def rows(self) -> NDArray[Any]:
         return self._owners["row"]
 
     @property
@@ -220,7 +220,7 @@ class Chain:
 
 @kernel
 def _gather(
-    rows: Ints,
+    rows: NDArray[np.int32],
     slots: Ints,
     codes: Codes,
     flags: NDArray[np.uint8],

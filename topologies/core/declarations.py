@@ -1,6 +1,5 @@
 """What records have declared about a series. Few declarations differ, so a row holds a code."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +45,6 @@ class Declaration(NamedTuple):
             self.has_meta or has_meta,
             self.bands,
         )
-
-    def with_bands(self, bands: Iterable[Band]) -> "Declaration":
-        return Declaration(*self[:3], tuple(dict.fromkeys((*self.bands, *bands))))
 
 
 class Declarations:

@@ -56,7 +56,7 @@ class Memory:
         self._chain, self.limit = chain, limit
         self.state = Bank({"series": (_SERIES, ())})
         self.shared = Bank({"partition": (_PARTITION, ())}, rows=1)
-        self.slots = Bank({"slot": (np.int64, ())})
+        self.slots = Bank({"slot": (np.int32, ())})
         self.packed: dict[int, bytes] = {}
         self._packed_bytes = self._slots_made = 0
         self._free = array("i")
@@ -71,6 +71,9 @@ class Memory:
     @property
     def steps_bytes(self) -> int:
         return self.slots_in_use * self.slot_bytes + self._packed_bytes
+
+    def slots_of(self, rows: Ints) -> Ints:
+        return self.slots["slot"].take(rows).astype(np.int64)
 
     def grant(self, entries: Ints, rows: Ints, refusals: NDArray[np.uint8], core_bytes: int) -> int:
         """Find slots for the samples' series, or refuse them. Returns the number of samples seen.
@@ -99,7 +102,7 @@ class Memory:
 
     def pack_quiet(self) -> None:
         partition, rows = self.shared["partition"][0], self._chain.rows[: self._slots_made]
-        rows = rows[rows >= 0]
+        rows = rows[rows >= 0].astype(np.int64)
         series = self.state["series"][rows]
         is_quiet = partition["samples"] - series["heard_at"] > _QUIET * series["pause"]
         rows = rows[is_quiet & (series["samples"] < _YOUNG)]
@@ -114,7 +117,7 @@ class Memory:
 
     def pack(self, rows: Ints) -> None:
         for group in self.groups(rows):
-            states = self.copies(self.slots["slot"][group])
+            states = self.copies(self.slots_of(group))
             self._release(group)
             self.keep_packed(group, states)
 
@@ -136,7 +139,7 @@ class Memory:
         for group in self.groups(packed):
             states = [self.packed.pop(row) for row in group.tolist()]
             self._packed_bytes -= sum(map(len, states))
-            self.load(self.slots["slot"][group], states)
+            self.load(self.slots_of(group), states)
         return slots
 
     def with_state(self, rows: Ints) -> Ints:
@@ -149,7 +152,7 @@ class Memory:
     def lent(self, rows: Ints) -> Iterator[Ints]:
         """The slots of series that have state. Those that are packed are packed again after."""
         self.unpack(packed := rows[self.are_packed(rows)])
-        yield self.slots["slot"][rows]
+        yield self.slots_of(rows)
         self.pack(packed)
 
     def forget(self, rows: Ints) -> None:
@@ -188,13 +191,13 @@ class Memory:
             before = self._chain.banks[: self._chain.banks.index(bank)]
             data = as_dumped([state], self._layouts)[sum(each.row_bytes for each in before) :]
         elif self.state["series"]["samples"][row]:
-            data = bank.dump(self.slots["slot"][[row]])
+            data = bank.dump(self.slots_of(np.array([row])))
         else:
             data = bytes(bank.row_bytes)
         return {name: array[0] for name, array in bank.layout.unpack(data, 1).items()}
 
     def _release(self, rows: Ints) -> None:
-        slots = self.slots["slot"][rows]
+        slots = self.slots_of(rows)
         for bank in self._chain.banks:
             bank.clear(slots)
         self._chain.rows[slots] = -1

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Ints
 from ...operators.numerics.kernel import inline_kernel, kernel
 from ...schemas.limits import NAME_CHARACTERS
-from .texts import Bytes, Joined, Texts, encoded, span
+from .texts import Bytes, Joined, Texts, byte_at, encoded, span
 
 Table = NDArray[np.int32]
 Keys = NDArray[np.uint64]
@@ -34,7 +35,7 @@ class NameIndex(Mapping[str, int]):
     def __init__(self) -> None:
         self.names = Texts()
         self._keys = np.random.default_rng().integers(2**64, size=_LONGEST + 1, dtype=np.uint64)
-        self._table = np.full(16, _EMPTY, np.int32)
+        self._table = _empty_table(16)
         self._count = 0
         self._cache: dict[str, int] = {}
         self._changing = threading.Lock()
@@ -87,7 +88,7 @@ class NameIndex(Mapping[str, int]):
 
     def reserve(self, count: int) -> None:
         if count > _FULLEST * len(self._table):
-            self._table = np.full(1 << int(count / _FULLEST).bit_length(), _EMPTY, np.int32)
+            self._table = _empty_table(1 << int(count / _FULLEST).bit_length())
             _insert(*self._arrays(), np.flatnonzero(self.names.places))
 
     def remove(self, rows: Ints) -> None:
@@ -102,12 +103,18 @@ class NameIndex(Mapping[str, int]):
         return self._table, self._keys, self.names.places, self.names.bytes
 
 
+def _empty_table(cells: int) -> Table:
+    table = Bank({"row": (np.int32, ())}, cells)["row"]
+    table.fill(_EMPTY)
+    return table
+
+
 @inline_kernel
 def _home(table: Table, keys: Keys, data: Any, start: int, length: int) -> int:
     """Where the search for a name begins."""
     total = keys[_LONGEST] * np.uint64(length)
     for at in range(length):
-        total += keys[at] * np.uint64(data[start + at])
+        total += keys[at] * np.uint64(byte_at(data, start + at))
     # Names that count up give sums on a lattice, on which probing would form long runs.
     mixed = (total ^ (total >> _HALF)) * _GOLDEN
     return int(np.int64(mixed >> _HALF)) & (len(table) - 1)
@@ -124,7 +131,7 @@ def _find(
         own_start, own_length = span(places[table[cell]])
         if own_length == length:
             at = 0
-            while at < length and store[own_start + at] == data[start + at]:
+            while at < length and byte_at(store, own_start + at) == byte_at(data, start + at):
                 at += 1
             if at == length:
                 break

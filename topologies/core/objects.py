@@ -6,7 +6,7 @@ import numpy as np
 
 from ...operators.numerics.arrays import Ints
 from ...schemas.messages import Chunk, Frame, Sample, SeriesInfo
-from ...schemas.wire import declared_band
+from ...schemas.wire import band_series, declared_band
 from .declarations import Band
 from .roster import SILENT, Roster, with_meta
 
@@ -29,31 +29,43 @@ def place(roster: Roster, message: Sample | Chunk | Frame, waiting: bool) -> Pla
     bands: list[Band] = [band]
     if isinstance(message, Chunk):
         bands = bands * len(message.times) if message.bands is None else [*message.bands]
-    distinct, row = list(dict.fromkeys(bands)), roster.rows.find(name)
+    distinct, row = tuple(dict.fromkeys(bands)), roster.rows.find(name)
     if row >= 0 and set(distinct) <= set(roster.declared(row).bands):
         roster.row(name, about, waiting)
     else:
         row = roster.enter([(name, row, about, distinct)], waiting)[name]
-    known = {band: position for position, band in enumerate(roster.declared(row).bands)}
-    positions = np.array([known.get(band, NO_POSITION) for band in bands], np.int64)
+    own = roster.declared(row).bands
+    positions = np.array([_position(own, band) for band in bands], np.int64)
     return Placed(np.full(max(len(bands), 1), row), bands, positions)
 
 
 def _place_frame(roster: Roster, frame: Frame, waiting: bool) -> Placed:
-    common, metas = frame.about or SILENT, frame.metas or [None] * len(frame.series)
+    names, bands, abouts = _objects_of(frame)
+    before = roster.rows.find_all(names).tolist()
+    claims = zip(names, before, abouts, zip(bands), strict=True)
+    rows = np.array(list(map(roster.enter(claims, waiting).__getitem__, names)), np.int64)
+    cases = list(zip(roster.codes[rows].tolist(), bands, strict=True))
+    by_code = roster.declarations.by_code
+    known = {(code, band): _position(by_code[code].bands, band) for code, band in set(cases)}
+    return Placed(rows, bands, np.array(list(map(known.__getitem__, cases)), np.int64))
+
+
+def _position(bands: tuple[Band, ...], band: Band) -> int:
+    return bands.index(band) if band in bands else NO_POSITION
+
+
+def _objects_of(frame: Frame) -> tuple[list[str], list[Band], list[SeriesInfo]]:
+    common, count = frame.about or SILENT, len(frame.series)
+    metas = frame.metas or [None] * count
+    if count and not any(meta and "band" in meta for meta in metas):
+        _, band, about = _object_of(frame.series[0], common)
+        suffix = band_series("", band or "")
+        if band and all(len(name) > len(suffix) and name.endswith(suffix) for name in frame.series):
+            names = [name[: -len(suffix)] for name in frame.series]  # as is usual, all in one band
+            return names, [band] * count, [with_meta(about, meta) for meta in metas]
     pairs = zip(frame.series, metas, strict=True)
     found = [_object_of(series, with_meta(common, meta)) for series, meta in pairs]
-    names, bands = [name for name, _, _ in found], [band for _, band, _ in found]
-    before = roster.rows.find_all(names).tolist()
-    claims = (
-        (name, row, about, (band,)) for (name, band, about), row in zip(found, before, strict=True)
-    )
-    rows = list(map(roster.enter(claims, waiting).__getitem__, names))
-    positions = [
-        own.index(band) if band in (own := roster.declared(row).bands) else NO_POSITION
-        for row, band in zip(rows, bands, strict=True)
-    ]
-    return Placed(np.array(rows, np.int64), bands, np.array(positions, np.int64))
+    return [each[0] for each in found], [each[1] for each in found], [each[2] for each in found]
 
 
 def _object_of(series: str, about: SeriesInfo) -> tuple[str, Band, SeriesInfo]:

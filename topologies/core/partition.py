@@ -13,7 +13,7 @@ from .present import Present
 from .roster import Roster
 from .savepoints import Savepoints
 
-_UNSTORED_BYTES = 24  # of a series: its slot, that slot's row, and its ballot in the vote
+_UNSTORED_BYTES = 16  # of a series: its slot, that slot's row, and its ballot in the vote
 
 
 class Partition:

@@ -270,7 +270,7 @@ class Pipeline:
             order = shapes.by_exposure(passed)
             passed, turns = passed.select(order), turns[order]
         frames, starts = shapes.split(passed)
-        slots = self._partition.memory.slots["slot"].take(passed.rows)
+        slots = self._partition.memory.slots_of(passed.rows)
         in_slots = passed._replace(rows=slots)
         if has_turns:
             made, restarts = self._partition.savepoints.update(in_slots, frames, turns)
@@ -301,7 +301,7 @@ class Pipeline:
             # Held samples must go out just before their own series' last records, not before all.
             for group in begun[:, None] if self._gate.width else [begun] if len(begun) else []:
                 self._advance(self._gate.release(int(group[0])), [ending[group[0]]], emitter)
-                made = self._chain.flush(memory.slots["slot"][group])
+                made = self._chain.flush(memory.slots_of(group))
                 emitter.produced(made, group, [])
                 emitter.dead_letters.failed_ends(made, group, ending)
                 self._partition.forget(group)

@@ -60,7 +60,7 @@ class Present:
         self.shared = Bank({"partition": (_PARTITION, ())}, rows=1)
         self.shared["partition"]["round"] = 1
         self._counts = np.zeros(1, _COUNTS)  # these follow from the banks, and are not stored
-        self._ballots = np.empty(0)
+        self._ballots = Bank({"time": (np.float64, ())})
         self._queue = np.empty(0, np.int64)
 
     @property
@@ -83,9 +83,8 @@ class Present:
 
         Returns the number of samples heard, and of new series in the last message of those.
         """
-        if len(self._ballots) < self.state.capacity:
-            self._ballots = np.empty(self.state.capacity)
-        return _hear(*self._arrays(), self._ballots, entries, rows, seconds)
+        self._ballots.reserve(self.state.capacity)
+        return _hear(*self._arrays(), self._ballots["time"], entries, rows, seconds)
 
     def enter(self, row: int) -> None:
         """Let a series that has come without a sample grow idle like any other."""

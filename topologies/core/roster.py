@@ -6,8 +6,8 @@ It keeps no Python object for a row, since a survey has millions of them.
 import hashlib
 import zlib
 from array import array
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import orjson
@@ -25,24 +25,24 @@ from .name_index import NameIndex
 from .texts import Joined, Texts
 
 SILENT = SeriesInfo()
+_NOTHING = Declaration()
+_FRAME_NAMES_KEPT = 2**18  # with their rows; the largest cameras see 100,000 stars
 _PLACES_BYTES = 16  # of a row's name and meta in their `Texts`
 
-Claim = tuple[str, int, SeriesInfo, Sequence[Band]]
+Claim = tuple[str, int, SeriesInfo, tuple[Band, ...]]
 """What a message says of one series: its name, its row or -1, its info, and an object's bands."""
+_Change = tuple[int, Declaration, bytes]  # a row or -1, what it will have declared, and new meta
 
 
 class Unsettled(Exception):
     """The answer depends on samples that are still waiting in the batch: process those first."""
 
 
-class _Change(NamedTuple):
-    row: int
-    declared: Declaration
-    meta: bytes  # as JSON, if it is new
-
-
 class Roster:
     """With `max_bands`, its series are whole objects, each with up to so many bands."""
+
+    _encoded_names: dict[bytes, Any]
+    _encoded_count: int
 
     def __init__(self, source: Source, max_bands: int) -> None:
         self._source, self.max_bands = source, max_bands
@@ -53,10 +53,7 @@ class Roster:
         self._objects = Bank({"object": (np.int64, ())})
         self.rows_made = 0
         self._free = array("i")
-        # Both hold until a row is freed, and so may go to another series.
-        self._lookups_hold = object()
-        self._encoded_names: dict[bytes, Any] = {}
-        self._encoded_count = 0
+        self._forget_frames()
         self.reserve(1)
 
     @property
@@ -119,7 +116,7 @@ class Roster:
 
     def settled_rows(self, names: list[str], about: SeriesInfo | None) -> Ints | None:
         """The rows of these series, if all are known and `about` adds nothing to them."""
-        rows = self._look_up(names)
+        rows = self.rows.find_all(names)
         return None if self._news(rows, about, has_metas=False).any() else rows
 
     def encoded_names(self, rows: Ints, encode: Callable[[list[str]], Any]) -> Any:
@@ -143,12 +140,12 @@ class Roster:
                 raise Unsettled from None
             raise
         self.declarations.prune(self.codes[: self.rows_made])
-        rows = {name: change.row for name, change in changes.items()}
+        rows = {name: change[0] for name, change in changes.items()}
         if new := [name for name, row in rows.items() if row < 0]:
             rows.update(zip(new, self._add(new).tolist(), strict=True))
         own = np.array(list(rows.values()), np.int64)
-        self.codes[own] = [self.declarations.code(change.declared) for change in changes.values()]
-        metas = [change.meta for change in changes.values()]
+        self.codes[own] = [self.declarations.code(declared) for _, declared, _ in changes.values()]
+        metas = [meta for _, _, meta in changes.values()]
         if any(metas):
             are_new = np.array(list(map(bool, metas)))
             self.metas.put(own[are_new], Joined.parse(b"\0".join([*filter(None, metas), b""])))
@@ -165,11 +162,18 @@ class Roster:
 
     def remove(self, rows: Ints) -> None:
         if len(rows):
-            self._lookups_hold, self._encoded_names, self._encoded_count = object(), {}, 0
+            self._forget_frames()
             self.rows.remove(rows)
             self.metas.drop(rows)
             self.codes[rows] = 0
             self._free.extend(rows.tolist())
+
+    def _forget_frames(self) -> None:
+        """What is kept of frames holds until a row is freed, and so may go to another series."""
+        self._lookups_hold = object()
+        self._frame_rows: dict[tuple[int, str], Ints] = {}
+        self._encoded_names = {}
+        self._frame_names = self._encoded_count = 0
 
     def _add(self, names: list[str]) -> Ints:
         reused = [self._free.pop() for _ in range(min(len(names), len(self._free)))]
@@ -190,12 +194,18 @@ class Roster:
                 self.objects[row] = _object_hash(found[0], *self.scale_of(row))
 
     def _look_up(self, names: list[str]) -> Ints:
-        """The row of each name, or -1."""
-        if not isinstance(names, Names):
-            return self.rows.find_all(names)
-        if names.looked_up and names.looked_up[0] is self._lookups_hold:
-            return names.looked_up[1]
-        if ((rows := self.rows.find_all(names)) >= 0).all():
+        """The row of each name in a frame, or -1. A camera sends the same names again and again."""
+        looked_up = getattr(names, "looked_up", None)
+        if looked_up and looked_up[0] is self._lookups_hold:
+            return looked_up[1]
+        if (rows := self._frame_rows.get(key := (len(names), "\0".join(names)))) is None:
+            if ((rows := self.rows.find_all(names)) < 0).any() or key[1].count("\0") >= len(names):
+                return rows
+            if self._frame_names > _FRAME_NAMES_KEPT:
+                self._frame_rows, self._frame_names = {}, 0
+            self._frame_rows[key] = rows
+            self._frame_names += len(names) + 16  # for the entry itself
+        if isinstance(names, Names):
             names.looked_up = self._lookups_hold, rows
         return rows
 
@@ -214,34 +224,40 @@ class Roster:
 
     def _changes(self, claims: Iterable[Claim], waiting: bool) -> dict[str, _Change]:
         changes, count = dict[str, _Change](), len(self.rows)
+        outcomes: dict[Any, tuple[Declaration, bool]] = {}  # the series of a frame are much alike
         for name, row, about, bands in claims:
-            if (earlier := changes.get(name)) is not None:
-                _, before, meta = earlier
-            else:
-                before, meta = self.declared(row) if row >= 0 else Declaration(), b""
-            declared = before
-            if not _knows(before, about, bool(about.meta)):
-                declared = before.merged(name, about, bool(about.meta))
-                if declared.has_meta and not before.has_meta:
-                    meta = _checked_meta(name, about.meta)
-                if waiting and row >= 0:
-                    raise Unsettled
-            if row < 0 and earlier is None:
-                _check_name(name, name, "series")
+            _, before, meta = changes.get(name) or (
+                row,
+                self.declared(row) if row >= 0 else _NOTHING,
+                b"",
+            )
+            if (
+                outcome := outcomes.get(case := (before, about[:2], not about.meta, bands))
+            ) is None:
+                merged = before.merged(name, about, bool(about.meta))
+                outcome = outcomes[case] = (
+                    self._with_bands(name, merged, bands, waiting),
+                    merged != before,
+                )
+            declared, says_more = outcome
+            if declared.has_meta and not before.has_meta:
+                meta = _checked_meta(name, about.meta)
+            if row < 0 and name not in changes:
+                _check_name(name, name, "series'")
                 self._check_count(name, count := count + 1)
-            if bands:
-                declared = self._with_bands(name, declared, bands, waiting)
-            changes[name] = _Change(row, declared, meta)
+            elif says_more and waiting and row >= 0:
+                raise Unsettled
+            changes[name] = row, declared, meta
         return changes
 
     def _with_bands(
-        self, name: str, declared: Declaration, bands: Sequence[Band], waiting: bool
+        self, name: str, declared: Declaration, bands: tuple[Band, ...], waiting: bool
     ) -> Declaration:
         """A new band need not wait for the batch, as no sample in that can tell it is there."""
-        more = declared.with_bands(bands)
+        more = declared._replace(bands=tuple(dict.fromkeys(declared.bands + bands)))
         for band in more.bands[len(declared.bands) :]:
             if band:
-                _check_name(band, name, "band")
+                _check_name(band, name, "band's")
         if len(more.bands) <= self.max_bands:
             return more
         if waiting:
@@ -256,7 +272,11 @@ class Roster:
 
 
 def with_meta(about: SeriesInfo, meta: Any) -> SeriesInfo:
-    return SeriesInfo(*about[:2], {**(about.meta or {}), **meta}) if meta else about
+    return (
+        SeriesInfo(about.time_system, about.magnitudes, {**(about.meta or {}), **meta})
+        if meta
+        else about
+    )
 
 
 def _knows(declared: Declaration, about: SeriesInfo, has_meta: bool) -> bool:
@@ -280,8 +300,7 @@ def _checked_meta(name: str, meta: dict[str, Any] | None) -> bytes:
     return data
 
 
-def _check_name(name: str, series: str, kind: str) -> None:
-    whose = "series'" if kind == "series" else f"{kind}'s"
+def _check_name(name: str, series: str, whose: str) -> None:
     if not 0 < len(name) <= limits.NAME_CHARACTERS:
         detail = f"a {whose} name has 1 to {limits.NAME_CHARACTERS} characters, not {len(name):,}"
         raise RecordError("bad_name", detail, series)

@@ -1,7 +1,7 @@
 """A short text for each row, in one array of bytes. As Python's objects they take thrice that."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ class Joined(NamedTuple):
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> "Joined":
-        joined = cls.parse(encoded("\0".join([*texts, ""])))
+        joined = cls.parse(encoded("\0".join(texts) + "\0") if texts else b"")
         if len(joined.ends) == len(texts):
             return joined
         sizes = [len(encoded(text)) + 1 for text in texts]  # some hold a zero themselves
@@ -103,6 +103,18 @@ def span(place: int) -> tuple[int, int]:
     return place >> _LENGTH_BITS, place & ((1 << _LENGTH_BITS) - 1)
 
 
+@inline_kernel
+def byte_at(data: Any, position: int) -> int:
+    """An unsigned index spares the test for a negative one, which doubles the cost of a byte."""
+    return int(data[np.uint64(position)])
+
+
+@inline_kernel
+def _copy(source: Any, start: int, target: Bytes, to: int, length: int) -> None:
+    for at in range(length):
+        target[np.uint64(to + at)] = byte_at(source, start + at)
+
+
 @kernel
 def _total_length(places: Ints) -> int:
     total = 0
@@ -116,8 +128,7 @@ def _join(places: Ints, store: Bytes, data: Bytes) -> None:
     end = 0
     for place in places:
         start, length = span(place)
-        for at in range(length):
-            data[end + at] = store[start + at]
+        _copy(store, start, data, end, length)
         end += length + 1
 
 
@@ -126,8 +137,7 @@ def _put(places: Ints, store: Bytes, end: int, rows: Ints, data: bytes, ends: In
     start = 0
     for i in range(len(rows)):
         length = ends[i] - start
-        for at in range(length):
-            store[end + at] = data[start + at]
+        _copy(data, start, store, end, length)
         places[rows[i]] = end << _LENGTH_BITS | length if length else 0
         start, end = ends[i] + 1, end + length
 
@@ -137,8 +147,7 @@ def _compact(places: Ints, store: Bytes, rows: Ints) -> int:
     end = 0
     for row in rows:
         start, length = span(places[row])
-        for at in range(length):
-            store[end + at] = store[start + at]
+        _copy(store, start, store, end, length)
         places[row] = end << _LENGTH_BITS | length
         end += length
     return end
@@ -162,6 +171,6 @@ def _merge_runs(places: Ints, store: Bytes, rows: Ints, width: int, merged: Ints
 def _is_before(store: Bytes, place: int, other_place: int) -> bool:
     (start, length), (other, other_length) = span(place), span(other_place)
     for at in range(min(length, other_length)):
-        if store[start + at] != store[other + at]:
-            return bool(store[start + at] < store[other + at])
+        if byte_at(store, start + at) != byte_at(store, other + at):
+            return byte_at(store, start + at) < byte_at(store, other + at)
     return length < other_length

@@ -57,7 +57,7 @@ def _pieces(manifest: Manifest, partition: Partition) -> Iterator[bytes]:
             yield bank.dump(rows)
         in_slots, packed, saved = _kinds(partition, rows)
         for bank in chain.banks:
-            yield bank.dump(memory.slots["slot"][in_slots])
+            yield bank.dump(memory.slots_of(in_slots))
         yield b"".join([memory.packed[row] for row in packed.tolist()])
         for state in map(partition.savepoints.states.__getitem__, saved.tolist()):
             yield _LENGTH.pack(len(state)) + state
@@ -171,7 +171,7 @@ class _Restore:
         gate = self._manifest.banks["gate"].unpack(self._stored("gate", len(rows)), len(rows))
         self._read_held(rows)
         self._read_slots(rows, self._reader.read)
-        slots = self._partition.memory.slots["slot"][rows]
+        slots = self._partition.memory.slots_of(rows)
         adopt_series(
             self._partition, rows, gate["series"], self._partition.chain.clock.state["clock"][slots]
         )
