@@ -32,6 +32,7 @@ from .writing import Outbox, commit
 _MOST_RECORDS = 4096  # at a time, so that their objects stay in the cache
 _BACKLOG_BYTES = 16 * 2**20  # of outputs, at which intake waits for the commit
 _COPY_BYTES, _COPY_SHARE = 128 * 2**20, 0.3  # room for a checkpoint: this, or a share of all state
+_MOST_COPY_BYTES = 384 * 2**20  # beyond it, the partition waits until some of it is sent
 
 
 class Owner:
@@ -185,7 +186,8 @@ class Owner:
 
     def _begin_checkpoint(self) -> None:
         context = self._context
-        room = max(_COPY_BYTES, int(_COPY_SHARE * self._worker_state_bytes()))
+        share = int(_COPY_SHARE * self._worker_state_bytes())
+        room = min(max(_COPY_BYTES, share), _MOST_COPY_BYTES)
         block_bytes = record_room(context.limits[self._changelog.topic]) - BLOCK_KEY_BYTES
         blocks = no_larger_than(self._pipeline.snapshot(), block_bytes)
         self._checkpoint = Checkpoint(blocks, self._position, self._changelog_reached, room)
