@@ -93,18 +93,19 @@ def _without_outliers(
 
 @formula
 def _follow_value(
-    star: Record, lane: int, value: float, steps: float, noise: float, sigma: float
-) -> float:
-    """Move one filter on. Returns its forecast error, over the sigma of that."""
-    predicted = _moved_on(star, lane, steps)
-    mean, variance = forecast(predicted, noise)
-    precision = 1 / variance
-    _set_filter(star, lane, observe(predicted, value - mean, precision))
-    error = (value - mean) * math.sqrt(precision) * (1 / sigma)
-    error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
-    square = min(error * error, MISFIT_CLIP * max(star.misfit[lane], 1.0))
-    star.misfit[lane] += (square - star.misfit[lane]) * (1 / min(star.count + 1, NOISE_MEMORY))
-    return error
+    star: Record, value: float, steps: float, noise: float, sigma: float, errors: Floats
+) -> None:
+    """Move the filters on, and write each one's forecast error over the sigma of that."""
+    scale, share = 1 / sigma, 1 / min(star.count + 1, NOISE_MEMORY)
+    for lane in range(FILTERS):
+        predicted = _moved_on(star, lane, steps)
+        mean, variance = forecast(predicted, noise)
+        precision = 1 / variance
+        _set_filter(star, lane, observe(predicted, value - mean, precision))
+        error = (value - mean) * math.sqrt(precision) * scale
+        errors[lane] = error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
+        square = min(error * error, MISFIT_CLIP * max(star.misfit[lane], 1.0))
+        star.misfit[lane] += (square - star.misfit[lane]) * share
 
 
 @kernel
@@ -116,8 +117,7 @@ def search(
     No branch in here depends on a value.
     """
     value, variance = _without_outliers(star, value, steps, noise, threshold), noise_variance(star)
-    for lane in range(FILTERS):
-        space[0].errors[lane] = _follow_value(star, lane, value, steps, noise, math.sqrt(variance))
+    _follow_value(star, value, steps, noise, math.sqrt(variance), space[0].errors)
     learn_variation(star, value, variance)
     return scan(star, space) / (1 + NOISE_ERROR / star.count) ** 2
 

@@ -92,7 +92,7 @@ def scan(series: Record, space: Records) -> float:
 
 @inline_kernel
 def _scan_octave(series: Record, octave: int, space: Record) -> float:
-    own, room, best = series.octaves[octave], _room(series, octave), _ZERO
+    own, norms, best = series.octaves[octave], _norms(series, octave), _ZERO
     is_clean = series.count - lag(octave) - (BLOCKS << octave) >= series.censored
     own.seen = seen = counted(own.seen, is_clean)
     share = np.float32(is_clean * gain(seen, octave))
@@ -113,7 +113,7 @@ def _scan_octave(series: Record, octave: int, space: Record) -> float:
         prior = unseen + growth * series.octaves[max(octave - 1, 0)].variance[lane]
         precision = _ONE / (weight * max(variance, _ONE) + prior_weight * prior)
         space.oldest[lane], space.precision[lane] = window[5], precision
-        a, b, c = _products(window, room)
+        a, b, c = _products(window, norms)
         best = max(best, max(max(a * a, b * b), c * c) * precision)
     return float(best)
 
@@ -126,7 +126,7 @@ def best_match(series: Record, space: Records) -> Match:
         octave, own = upper * due, space[upper]
         for lane in range(len(own.errors)):
             window = (*_stored(series.octaves[octave].blocks, lane), own.oldest[lane])
-            for shape, product in enumerate(_products(window, _room(series, octave))):
+            for shape, product in enumerate(_products(window, _norms(series, octave))):
                 if product * product * own.precision[lane] > most:
                     most = product * product * own.precision[lane]
                     samples = SHAPE_BLOCKS[shape] << octave
@@ -140,20 +140,22 @@ def _stored(blocks: Floats, lane: int) -> tuple[Any, ...]:
 
 
 @formula
-def _room(series: Record, octave: int) -> int:
-    return (series.count - lag(octave) - series.restarted) >> octave
+def _norms(series: Record, octave: int) -> tuple[Any, Any, Any]:
+    """Of each shape, or 0 for one that would reach back beyond a restart."""
+    room = (series.count - lag(octave) - series.restarted) >> octave
+    return (
+        NORMS[0] if room >= SHAPE_BLOCKS[0] else _ZERO,
+        NORMS[1] if room >= SHAPE_BLOCKS[1] else _ZERO,
+        NORMS[2] if room >= SHAPE_BLOCKS[2] else _ZERO,
+    )
 
 
 @formula
-def _products(window: tuple[Any, ...], room: int) -> tuple[float, float, float]:
-    """Of a window, newest block first, with each shape; 0 if that has more than `room` blocks."""
+def _products(window: tuple[Any, ...], norms: tuple[Any, ...]) -> tuple[float, float, float]:
+    """Of a window, newest block first, with each shape."""
     a, b, c, d, e, f = window
     flare = f + _FADING * (e + _FADING * (d + _FADING * (c + _FADING * (b + _FADING * a))))
-    return (
-        (a + b + c) * (NORMS[0] if room >= SHAPE_BLOCKS[0] else _ZERO),
-        (a + b + c + d) * (NORMS[1] if room >= SHAPE_BLOCKS[1] else _ZERO),
-        flare * (NORMS[2] if room >= SHAPE_BLOCKS[2] else _ZERO),
-    )
+    return (a + b + c) * norms[0], (a + b + c + d) * norms[1], flare * norms[2]
 
 
 @formula
