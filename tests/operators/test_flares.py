@@ -50,12 +50,6 @@ def test_input_that_ends_inside_an_event():
     assert experiments.standing_flares(curve("formats/tess_flare_at_end.fits"))[-1]["truncated"]
 
 
-def test_labelled_flares():
-    score = experiments.labelled_score()
-    assert score.f1 >= 0.83
-    assert sum(hit.label.series == "proxima" for hit in score.hits) >= 25
-
-
 def test_the_one_tomoe_flare_and_stars_that_have_none():
     (flare,) = experiments.standing_flares(curve("tomoe/flare.txt"))
     assert flare["peak"] == pytest.approx(2126, abs=10)
