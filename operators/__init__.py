@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .robustperiod import RobustPeriod as RobustPeriod
     from .robustperiod import find_periods as find_periods
     from .saxjs import SaxJs as SaxJs
+    from .transients import Transients as Transients
 
 _MODULES = {
     "Astd": "astd",
@@ -40,6 +41,7 @@ _MODULES = {
     "PeriodEstimate": "robustperiod",
     "RobustPeriod": "robustperiod",
     "SaxJs": "saxjs",
+    "Transients": "transients",
     "find_periods": "robustperiod",
     "decomposition_quality": "astd",
     "top_boundaries": "ebin",

@@ -14,6 +14,7 @@ BUILT_IN = {
     "robustperiod": "epicycle.operators.robustperiod:RobustPeriod",
     "flares": "epicycle.operators.flares:Flares",
     "incidents": "epicycle.operators.incidents:Incidents",
+    "transients": "epicycle.operators.transients:Transients",
 }
 
 

@@ -14,8 +14,9 @@ from ..numerics.kernel import formula
 # States, which are stored. A PENDING event is followed, but nobody has been told of it. Nor has
 # anybody of a RETURNING one, which is the way back from an earlier event.
 QUIET, PENDING, RETURNING, ANNOUNCED = range(4)
-# Signals. FINISH ends an event that its first record has told in full.
-OPEN, RETURN, CONFIRM, END, REJECT, FINISH = range(6)
+# Signals. PROGRESS is news of an event that goes on, and FINISH ends one that its first record has
+# told in full.
+OPEN, RETURN, CONFIRM, PROGRESS, END, REJECT, FINISH = range(7)
 NO_RECORD = -1
 
 TRANSITIONS = {
@@ -31,6 +32,7 @@ TRANSITIONS = {
     (RETURNING, END): (QUIET, NO_RECORD),
     (RETURNING, REJECT): (QUIET, NO_RECORD),
     (RETURNING, FINISH): (QUIET, NO_RECORD),
+    (ANNOUNCED, PROGRESS): (ANNOUNCED, UPDATE),
     (ANNOUNCED, END): (QUIET, UPDATE),
     (ANNOUNCED, REJECT): (QUIET, RETRACTION),
     (ANNOUNCED, FINISH): (QUIET, NO_RECORD),

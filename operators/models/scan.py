@@ -64,6 +64,15 @@ def scan_space(lanes: int) -> Records:
 
 
 @formula
+def accumulate(evidence: float, gain: float, threshold: float) -> float:
+    """The scan for samples too sparse to fill blocks: the greatest sum since any onset (Page 1954).
+
+    One sample counts for half of the threshold at most, either way.
+    """
+    return max(evidence + min(max(gain, -threshold / 2), threshold / 2), 0.0)
+
+
+@formula
 def due_octave(count: int) -> int:
     """The upper octave that gets a block at sample number `count`, or OCTAVES for none."""
     return _DUE[count & (_CYCLE - 1)]

@@ -36,12 +36,11 @@ def test_each_octave_has_its_turn_as_often_as_it_has_a_block():
         assert set(np.diff(np.flatnonzero(turns == octave))) == {2**octave}
 
 
-def test_a_record_is_written_only_as_an_event_is_announced_or_ceases_to_be():
-    for (before, _), (after, status) in event.TRANSITIONS.items():
-        assert (status == INITIAL) == (after == event.ANNOUNCED)
-        assert status in (INITIAL, event.NO_RECORD) or (before, after) == (
-            event.ANNOUNCED,
-            event.QUIET,
-        )
+def test_an_event_has_one_initial_record_and_other_records_only_after_that():
+    for (before, given), (after, status) in event.TRANSITIONS.items():
+        assert (status == INITIAL) == (before != after == event.ANNOUNCED)
+        if status not in (INITIAL, event.NO_RECORD):
+            goes_on = given == event.PROGRESS
+            assert (before, after) == (event.ANNOUNCED, event.ANNOUNCED if goes_on else event.QUIET)
     for state in (event.PENDING, event.RETURNING, event.ANNOUNCED):
         assert event.TRANSITIONS[state, event.END][0] == event.QUIET

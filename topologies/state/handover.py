@@ -25,7 +25,7 @@ Published = dict[str, Any]
 _Key = tuple[str, str]  # a step and a series
 
 # The other kinds are complete in their first record.
-_KINDS_THAT_CLOSE = ("flare", "dip", "field")
+_KINDS_THAT_CLOSE = ("flare", "dip", "field", "transient")
 
 
 class Handover:
@@ -140,14 +140,14 @@ class Handover:
         due = []
         for identity, published in self._published_alerts.items():
             by_series[_key(published)].append(published)
-            awaits_closing = _is_initial(published) and published["kind"] in _KINDS_THAT_CLOSE
+            awaits_closing = _goes_on(published) and published["kind"] in _KINDS_THAT_CLOSE
             ours = self._is_ours(published["series"])
             if awaits_closing and ours and not (identity in self._alerts or identity in still_open):
-                due.append(published | {"status": "update", "truncated": True})
+                due.append(_cut_off(published))
         for identity, records in self._alerts.items():
             if identity in self._published_alerts:
-                if _is_initial(self._published_alerts[identity]):
-                    due += [each for each in records if not _is_initial(each)]
+                if _goes_on(published := self._published_alerts[identity]):
+                    due += [each for each in records if _is_news(each, published)]
             elif identity in still_open or not _is_initial(records[0]):
                 due += records
             elif records[-1]["status"] != "retraction":
@@ -162,6 +162,24 @@ def _key(record: Published) -> _Key:
 
 def _is_initial(alert: Published) -> bool:
     return bool(alert["status"] == "initial")
+
+
+def _goes_on(alert: Published) -> bool:
+    return _is_initial(alert) or alert.get("phase") == "peak"
+
+
+def _is_news(alert: Published, published: Published) -> bool:
+    """Whether a record adds to the last published one of its event, which is still open."""
+    if _is_initial(alert):
+        return False
+    return _is_initial(published) or not _goes_on(alert) or alert["peak"] > published["peak"]
+
+
+def _cut_off(alert: Published) -> Published:
+    closing = alert | {"status": "update", "truncated": True}
+    if "phase" in alert:
+        closing |= {"phase": "end", "record_number": alert["record_number"] + 1}
+    return closing
 
 
 def _same_event(one: Published, other: Published) -> bool:

@@ -1,0 +1,3 @@
+from .operator import Transients
+
+__all__ = ["Transients"]
