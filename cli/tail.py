@@ -83,7 +83,13 @@ def readable(output: str, value: bytes) -> str:
         ]
         if output == "alerts" and record.get("kind") == "transient":
             parts.append(transient_text(record))
-    except (ValueError, AttributeError, KeyError, TypeError):  # someone else wrote to the topic
+    except (
+        ArithmeticError,
+        ValueError,
+        AttributeError,
+        KeyError,
+        TypeError,
+    ):  # someone else wrote to the topic
         parts = [repr(value[:200])]
     return printable("  ".join(parts))
 

@@ -16,7 +16,7 @@ from tests.shared_data import CHECKOUT, data_path
 
 RUBIN_OBJECT, RUBIN_TIME = 7912941781254298, 60961.23309222222
 RELEASED = CHECKOUT / "tests" / "upgrades" / "topologies"  # the examples of release 0.2.0
-SUPERNOVA = "ZTF18aaguhgb"  # of type Ia
+SUPERNOVA = "ZTF18aaxnkos"  # of type Ia
 
 _MJD_ZERO, _MICROJANSKY_MAGNITUDE = 2400000.5, 23.9
 _ZTF_DAYS, _RUBIN_DAYS = 30, 365  # of history in a packet

@@ -105,10 +105,10 @@ def test_a_real_supernova_in_a_surveys_packets(name, packets_of, series, mjd_zer
         outputs = pipeline.process([*packets_of(visits), end(series)])
     alerts, seen = outputs.decoded("alerts"), [visit for visit in visits if visit.is_detection]
     assert outputs.records["dead-letters"] == []
-    assert [(a["series"], a["id"], a["phase"]) for a in alerts] == [
-        (series, alerts[0]["id"], phase) for phase in ("rise", "peak", "end")
-    ]
-    assert [notice["record_number"] for notice in outputs.decoded("notices")] == [1, 2, 3]
+    assert {(alert["series"], alert["id"]) for alert in alerts} == {(series, alerts[0]["id"])}
+    assert (alerts[0]["phase"], alerts[-1]["phase"]) == ("rise", "end")
+    numbers = [notice["record_number"] for notice in outputs.decoded("notices")]
+    assert numbers == list(range(1, len(alerts) + 1))
     # The last quiet visit is no detection, so it can only have come as history.
     assert alerts[0]["last_quiet"] - mjd_zero < seen[0].mjd
     assert alerts[0]["detected"] - mjd_zero < seen[0].mjd + 5

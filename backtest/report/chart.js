@@ -2,7 +2,7 @@
 const COLOURS = {
   value: "#8a94a6", bins: "#1d2430", trend: "#0072b2", seasonal: "#009e73", period: "#7b52ab",
   flare: "#d55e00", dip: "#56b4e9", change: "#cc79a7", field: "#b8a000", label: "#009e73",
-  transient: "#e6b800",
+  transient: "#5b8def",
 };
 const LEFT = 76, RIGHT = 12, GAP = 14, AXIS = 38;
 const VISITS_AROUND = 8;

@@ -190,7 +190,13 @@ class CurveSearch:
 def _story(record: dict[str, Any]) -> str:
     try:
         return transient_text(record) if record.get("kind") == "transient" else ""
-    except (ValueError, AttributeError, KeyError, TypeError):  # someone else wrote to the topic
+    except (
+        ArithmeticError,
+        ValueError,
+        AttributeError,
+        KeyError,
+        TypeError,
+    ):  # someone else wrote to the topic
         return ""
 
 

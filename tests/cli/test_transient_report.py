@@ -33,7 +33,7 @@ def chunk(part, **more):
 @pytest.fixture(scope="module")
 def recording():
     """The first 40 visits come late, as history."""
-    records = [chunk(slice(40, 50)), chunk(slice(0, 300), as_of=TIMES[50])]
+    records = [chunk(slice(40, 50)), chunk(slice(0, 300), as_of=TIMES.item(50))]
     messages = [(wire.from_fields(record), Record(None)) for record in records]
     recording, topology = Recording(), load_topology("transients", DIFFERENCES)
     for _, outputs in drive(topology, None, [Batch(0, messages)], recording.trace):
@@ -54,7 +54,7 @@ def test_the_report_draws_the_bands_and_tells_the_story(recording, tmp_path):
         legend = f"g {HOSTILE} \u25bd 5\u03c3 upper limit transient"
         assert "".join(page.text("#legend").split()) == legend.replace(" ", "")
         rise, peak, end = filter(None, page.text("#story").splitlines())
-        assert "is rising" in rise and "last quiet visit" in rise and f"in {HOSTILE}" in rise
+        assert "has risen" in rise and "last quiet visit" in rise and f"in {HOSTILE}" in rise
         assert "passed its peak" in peak and "has ended" in end
         assert page.value("document.querySelectorAll('img, #alerts tbody tr').length") == 1
         assert page.value("[0, 20].map((i) => isLimit(chart.lines, i))") == [True, False]
@@ -69,7 +69,7 @@ def test_the_report_draws_the_bands_and_tells_the_story(recording, tmp_path):
 def test_tail_says_what_a_transient_holds(recording):
     line = readable("alerts", orjson.dumps(recording.events["alerts"][0]))
     assert line.startswith("sn  kind=transient  status=initial  phase=rise")
-    assert " in g, rising by " in line
+    assert " +/- 5.0 in g" in line and ", rising by " in line
 
 
 def test_a_backtest_counts_three_records_as_one_alert(tmp_path):

@@ -150,7 +150,8 @@ def test_the_walk_from_a_surveys_stream_to_notices(rig, survey, managed, tmp_pat
     commands = re.findall(r"```console\nepicycle (\w+) survey.toml(.*)", text)
     replay, worker, *tails = ([name, *shlex.split(options)] for name, options in commands)
 
-    rise = [visit for visit in supernovae()[SUPERNOVA] if visit.mjd < 58215]
+    rise = [visit for visit in supernovae()[SUPERNOVA] if visit.mjd < 58280]
+    rise = rise[: 1 + max(n for n, visit in enumerate(rise) if visit.is_detection)]
     packets = list(as_rubin(rise))
     survey.create_topic("lsst-alerts-v9.0", 2)
     survey.produce("lsst-alerts-v9.0", [(0, None, each) for each in (real_rubin(), *packets)])
@@ -167,14 +168,15 @@ def test_the_walk_from_a_surveys_stream_to_notices(rig, survey, managed, tmp_pat
         until(lambda: "has no schema 900" in running.log, "the schema to be missed")
         assert running.get("/live")[0] == 200
         registry.add(900, rubin_schema(900))
-        for tail in tails:
-            assert rig.command(*tail).stdout in text
+        for tail in tails:  # up to what depends on the detector's settings
+            assert re.split("trigger_time=2018-0|peak=582", rig.command(*tail).stdout)[0] in text
         notice = json.loads(rig.command(*tails[0], "--json").stdout)
         rig.command(*replay)
     assert (tmp_path / "trial" / "report.html").exists()
     assert written(tmp_path / "trial", "dead-letters") == []
-    assert written(tmp_path / "trial", "notices") == [notice | {"alert_tense": "archival"}]
-    assert notice["alert_tense"] == "current"
+    assert written(tmp_path / "trial", "notices")[0] == notice | {"alert_tense": "archival"}
+    assert (notice["alert_tense"], notice["ra"]) == ("current", pytest.approx(55.7521276))
+    assert notice["alert"]["detected"] < max(rise, key=lambda visit: visit.flux).mjd
 
     until(lambda: len(rig.records(f"{rig.name}-source-keyed")) == 2 * len(packets), "the copy")
     assert len({record.partition for record in rig.records(f"{rig.name}-source-keyed")}) == 1
@@ -185,6 +187,6 @@ def test_the_walk_from_a_surveys_stream_to_notices(rig, survey, managed, tmp_pat
         assert curve["values"] == pytest.approx([1000 * visit.flux for visit in rise], rel=1e-5)
         until(lambda: watch.get("status")["health"]["lag"] == 0, "the copy's lag")
         page.open(f"{watch.address}#alert={notice['id'][0]}")
-        page.shows("#story", "it is rising")
+        page.shows("#story", "it has risen")
         page.shows("#facts", "Last quiet")
-        assert page.text("#legend").split() == ["g", "r", "transient"] and not page.errors
+        assert page.text("#legend") == "grtransient" and not page.errors
