@@ -84,18 +84,17 @@ def _detections(visits, days):
             yield visit, [each for each in visits[:number] if each.mjd > visit.mjd - days]
 
 
-def as_rubin(visits, number=RUBIN_OBJECT):
+def as_rubin(visits):
     """The real packet, cutouts and all, for each detection. Its forced list has that visit too."""
     packet, schema = _rubin_record(), fastavro.parse_schema(rubin_schema(900))
 
     def source(visit):
         fluxes = {"psfFlux": 1000 * visit.flux, "psfFluxErr": 1000 * visit.error}
         own = {"midpointMjdTai": visit.mjd, "band": visit.band, "reliability": 0.9}
-        return packet["diaSource"] | fluxes | own | {"diaForcedSourceId": number}
+        return packet["diaSource"] | fluxes | own | {"diaForcedSourceId": 1}
 
     for visit, earlier in _detections(visits, _RUBIN_DAYS):
         changes = {
-            "diaObject": packet["diaObject"] | {"diaObjectId": number},
             "diaSource": source(visit),
             "prvDiaSources": [source(each) for each in earlier if each.is_detection],
             "prvDiaForcedSources": list(map(source, [*earlier, visit])),
@@ -103,7 +102,7 @@ def as_rubin(visits, number=RUBIN_OBJECT):
         yield framed(900, schema, packet | changes)
 
 
-def as_ztf(visits, name=SUPERNOVA):
+def as_ztf(visits):
     """The same in ZTF's form, with upper limits and with forced fluxes in counts."""
     data, packet = ztf("packets/ztf_4.02.avro")
     schema = json.loads(fastavro.reader(io.BytesIO(data)).metadata["avro.schema"])
@@ -127,7 +126,7 @@ def as_ztf(visits, name=SUPERNOVA):
 
     for visit, earlier in _detections(visits, _ZTF_DAYS):
         changes = {
-            "objectId": name,
+            "objectId": SUPERNOVA,
             "candidate": packet["candidate"] | candidate(visit),
             "prv_candidates": [
                 seen | candidate(each) if each.is_detection else limit | exposure(each)

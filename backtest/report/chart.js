@@ -148,7 +148,8 @@ class Chart {
     const times = this.lines.times, span = (end - start) / (this.series.bands ? 3 : 1);
     const before = times[Math.max(firstAtOrAfter(times, start) - samples, 0)];
     const after = times[Math.min(firstAtOrAfter(times, end) + samples, times.length - 1)];
-    this.view(Math.min(before, start - span), Math.max(after, end + span));
+    const margin = this.series.bands ? (after - before) / 50 : 0; // so that no point lies on the frame
+    this.view(Math.min(before - margin, start - span), Math.max(after + margin, end + span));
   }
 
   x(time) {

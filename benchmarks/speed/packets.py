@@ -1,34 +1,45 @@
 """Real supernovae in ZTF's and Rubin's real packets, through the example topologies to notices."""
 
+import io
 import statistics
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import islice, zip_longest
+
+import fastavro
 
 from benchmarks.kafka import cpu_seconds, rigs
 from benchmarks.timing import microseconds
 from epicycle.schemas.messages import Chunk
 from epicycle.topologies import Pipeline, Topology
 from tests.kafka.rig import Rig
-from tests.packets import as_rubin, as_ztf, rubin_schema, supernovae
+from tests.packets import RUBIN_OBJECT, SUPERNOVA, as_rubin, as_ztf, rubin_schema, supernovae
 from tests.registry import Registry
 from tests.shared_data import CHECKOUT
 
 _TARGET = 1000  # packets a second
-_SUPERNOVAE, _MOST_PACKETS = 40, 100  # of each; a few were observed hundreds of times a night
+_SUPERNOVAE, _MOST_PACKETS = 20, 100  # of each; a few were observed hundreds of times a night
 _ROUNDS, _BATCH = 5, 64
 
-Packets = Callable[[int, list], Iterator[bytes]]
-_SURVEYS: dict[str, Packets] = {
-    "ZTF": lambda number, visits: as_ztf(visits, f"ZTF{number:09}"),
-    "Rubin": lambda number, visits: as_rubin(visits, number),
-}
+
+def _ztf_name(number: int) -> bytes:
+    return b"ZTF%09d" % number if number else SUPERNOVA.encode()
 
 
-def _stream(packets_of: Packets, numbers: Iterator[int]) -> list[bytes]:
-    """New objects, which take turns, so that no two packets in a row are of the same one."""
+def _rubin_name(number: int) -> bytes:
+    fastavro.schemaless_writer(stream := io.BytesIO(), "long", RUBIN_OBJECT + number)
+    return stream.getvalue()
+
+
+_SURVEYS = {"ZTF": (as_ztf, _ztf_name), "Rubin": (as_rubin, _rubin_name)}
+
+
+def _streams(packets_of: Callable, name: Callable[[int], bytes]) -> list[list[bytes]]:
+    """For each round new objects, which take turns. Renaming is far quicker than encoding."""
     curves = list(supernovae().values())[:_SUPERNOVAE]
-    own = [zip(range(_MOST_PACKETS), packets_of(next(numbers), v), strict=False) for v in curves]
-    return [packet for _, packet in sorted((p for each in own for p in each), key=lambda p: p[0])]
+    own = [list(islice(packets_of(visits), _MOST_PACKETS)) for visits in curves]
+    turns = [(n, packet) for turn in zip_longest(*own) for n, packet in enumerate(turn) if packet]
+    firsts = range(1, (1 + _ROUNDS) * _SUPERNOVAE, _SUPERNOVAE)
+    return [[packet.replace(name(0), name(first + n)) for n, packet in turns] for first in firsts]
 
 
 def _in_process(topology: Topology, packets: list[bytes]) -> int:
@@ -64,9 +75,8 @@ def report() -> Iterator[str]:
     yield "|---|---|---|---|---|"
     with Registry() as registry, rigs() as make:
         registry.add(900, rubin_schema(900))
-        for survey, packets_of in _SURVEYS.items():
-            numbers = count(1)
-            streams = [_stream(packets_of, numbers) for _ in range(1 + _ROUNDS)]
+        for survey, form in _SURVEYS.items():
+            streams = _streams(*form)
             with make() as rig:
                 source = f'[source]\ntopic = "{rig.name}.packets"\n'
                 source += f'registry = "{registry.url}"\n' * (survey == "Rubin")
