@@ -70,7 +70,7 @@ def close(watched: Watched, given: int, cut_off: bool, space: Workspace) -> None
     """End the open event. It stands if it came down, and is taller than the star's own bumps."""
     star, event, outer = watched.star, watched.events[CURRENT], watched.events[SUSPENDED]
     duration = max(event.fall_age, min(event.end_age, RISES * event.rise_age))
-    is_cycle = event.top < STANDS * variation(star, duration)
+    is_cycle = min(event.top, event.rise) < STANDS * variation(star, duration)
     was_silenced = event.state != ANNOUNCED and (outer.state == QUIET or event.phase == DECAYING)
     if is_cycle or was_silenced:
         star.cycle_height = max(star.cycle_height, event.rise * event.sigma)

@@ -17,7 +17,7 @@ VARIATION_FIELDS = [
     ("bump_variance", "f8"),
     ("variation", "f4"),  # its root in sigmas, as `hold_variation` has left it
 ]
-CLIP = clip_at(0.7)  # close to a median, as flares are no variation
+CLIP = clip_at(1.0)  # close to a median, as flares are no variation
 FIRST_CLIP = 64.0, 1.0  # of the octave below; a smooth curve's variance grows 16-fold an octave
 CHANCE = 1.5  # of a bump's variance over that of white noise, which is no sign of variation
 FEW_BLOCKS = 6  # a duration is unknown until the series has lasted so many times as long

@@ -91,7 +91,7 @@ class Search:
             first, middle, last = np.reshape(self.cleaned[stop - 3 * size : stop], (3, -1)).mean(1)
             square, white = (middle - (first + last) / 2) ** 2 / 1.5, sigma**2 / size
             if bumps > 3:
-                square = clipped(square, max(self.bumps[octave], white), 0.7)
+                square = clipped(square, max(self.bumps[octave], white), 1.0)
             else:
                 square = min(square, 64 * max(self.bumps[max(octave - 1, 0)], white))
             self.bumps[octave] = fading_mean(self.bumps[octave], square, bumps, octave)
@@ -377,7 +377,7 @@ class Star:
     def close(self, came_down, truncated=False):
         event, outer = self.event, self.outer
         duration = max(event.fall_age, min(event.end_age, 5 * event.rise_age))
-        is_cycle = event.top < 4 * self.variation(duration)
+        is_cycle = min(event.top, event.rise) < 4 * self.variation(duration)
         if is_cycle or not (event.announced or (outer and event.phase != "decaying")):
             self.cycle_height = max(self.cycle_height, event.rise * event.sigma)
         if came_down:
