@@ -89,6 +89,18 @@ def test_batching_and_restores_change_nothing(seed, lateness):
     assert outputs_of(topology, records, range(0, len(records), 11), restoring=True) == whole
 
 
+@pytest.mark.parametrize("lateness", [0, 3])
+def test_batching_and_restores_change_nothing_when_clocks_jump(lateness):
+    random, records = np.random.default_rng(lateness), []
+    offsets = random.choice([0, 0, 0, 0, 5e3, 1e9, -1e9], 20).repeat(random.integers(1, 25, 20))
+    for time in offsets + 3 * np.arange(len(offsets)):
+        records += [record(["a", "b"], time, [1, 2], band=band) for band in "gr"]
+        records += [record("a", [time - 9, time + 1], [3, 4], band=["i", "g"], as_of=time)]
+    whole = outputs_of(topology := echoing({"lateness": lateness}), records)
+    assert any(b"goes on from its state" in letter for _, letter in whole["dead-letters"])
+    assert outputs_of(topology, records, range(0, len(records), 7), restoring=True) == whole
+
+
 def test_an_alert_has_the_name_and_the_meta_of_its_object():
     records = [record("a", 1, 5, band="g", meta={"ra": 1}), record("b:c", 1, 6)]
     alerts = echoed(records)[1].decoded("alerts")

@@ -4,6 +4,7 @@ import numpy as np
 
 from epicycle.topologies import Pipeline
 from epicycle.topologies.core.name_index import NameIndex
+from epicycle.topologies.state.listing import add_listed
 from tests.topologies.toys import echoing, end, fields, record, tally
 
 
@@ -55,3 +56,8 @@ def test_only_a_declared_band_makes_an_object_also_after_a_restore():
     new.restore(old.snapshot())
     a, b, *others = new._roster.objects[:6].tolist()
     assert 0 != a != b != 0 and others == [a, b, 0, 0]
+
+    as_released = [["a:zg", None, None, {"band": "zg"}], ["m:V", None, True, None]]
+    roster = tally()._roster
+    rows = add_listed(roster, as_released)
+    assert roster.objects[rows].tolist() == [a, 0]

@@ -10,6 +10,7 @@ from epicycle.operators.contract.migration import Description
 from epicycle.operators.contract.registry import find_operator
 from epicycle.schemas import EpicycleError
 from epicycle.topologies import Pipeline, Topology
+from tests.topologies.toys import echoing
 from tests.upgrades.archive import ARCHIVES, assert_alerts_close, assert_bins_tile, open_alerts
 from tests.upgrades.record import CUT, PERIOD
 
@@ -223,3 +224,12 @@ def test_a_stream_of_other_windows_is_refused():
         Stream(find_operator("onlinesle")(window=200)).restore(
             ARCHIVES[1].files["onlinesle method=robust estimator=haqse/stream-warm"]
         )
+
+
+@naming("preset photometry")
+def test_steps_that_take_objects_close_what_was_stored_and_start_empty(case):
+    pipeline = Pipeline(echoing())
+    (note,) = pipeline.restore(case.archive.blocks(case.name))
+    closed = pipeline.process([])
+    assert "now take whole objects" in note and not pipeline.series
+    assert closed.records["bins"] and closed.records["alerts"]
