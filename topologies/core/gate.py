@@ -9,6 +9,7 @@ from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.kernel import inline_kernel, kernel
 from ...schemas.limits import LARGEST_VALUE
+from .asides import ASIDE, entry_for, settle, settle_all
 from .batch import AHEAD, LATE, REPEATED, Columns
 from .exposures import OBJECT, note_new_time, takes_earlier
 from .timeline import (
@@ -43,7 +44,8 @@ class Gate:
         """Start with room for the samples that a snapshot with a larger allowance holds."""
         self.width, has_bands = max(stored_width, self._lateness), self._has_bands
         of_objects = {"object": (OBJECT, ())} if has_bands else {}
-        self.state = Bank({"series": (_SERIES, ()), "aside": (TIMELINE, ()), **of_objects})
+        self.state = Bank({"series": (_SERIES, ()), **of_objects})
+        self._asides = Bank({"pool": (ASIDE, ())}, rows=1)
         self.held = Bank({"held": (np.float64, (self.width, _BAND + has_bands))})
 
     def admit(
@@ -60,6 +62,7 @@ class Gate:
         if self.width:
             rows = np.sort(batch.rows)
             room += int(series["held"][rows[np.diff(rows, prepend=-1) > 0]].sum())
+        self._asides.reserve(saved + len(batch.rows) + 2)
         passed = Columns(*np.empty((2, room), np.int64), *np.empty((3, room)))
         turns = np.empty(room, np.uint8)
         of_objects = _NO_OBJECTS, _NO_BANDS, _NO_BANDS, _NO_EARLIER
@@ -69,7 +72,7 @@ class Gate:
             passed = passed._replace(bands=bands, earlier=earlier)
         count = _admit(
             series,
-            self.state["aside"],
+            self._asides["pool"],
             self.held["held"],
             unit_seconds,
             self._lateness,
@@ -92,6 +95,27 @@ class Gate:
         if bands:
             passed = passed._replace(bands=bands[0].astype(np.int64), earlier=np.zeros(count, bool))
         return Admission(passed, np.zeros(count, np.uint8))
+
+    def forget(self, rows: Ints) -> None:
+        self.state["series"]["saved_for"][rows] = 0
+        settle_all(self.state["series"], rows, self._asides["pool"])
+        self.state.clear(rows)
+        self.held.clear(rows)
+
+    def asides_of(self, rows: Ints) -> bytes:
+        """For series that have a savepoint: the timelines that they have set aside."""
+        entries = self._asides["pool"][self.state["series"]["aside"][rows]]
+        return entries[list(TIMELINE.names or ())].astype(TIMELINE).tobytes()
+
+    def restore_asides(self, rows: Ints, data: memoryview, saved: int) -> None:
+        """Take what `asides_of` gave, once the rows are restored. `saved` counts all savepoints."""
+        self._asides.reserve(saved + 2)
+        series, pool = self.state["series"], self._asides["pool"]
+        series["aside"][rows] = 0
+        settle_all(series, rows, pool)
+        has_one = series["aside"][rows] > 0
+        timelines = np.frombuffer(data, TIMELINE)[has_one]
+        pool[list(TIMELINE.names or ())][series["aside"][rows[has_one]]] = timelines
 
     def end_band(self, row: int, position: int) -> int:
         """Note a band's end marker. Returns how many of its object's bands have ended."""
@@ -155,7 +179,7 @@ def _admit(
             count += 1
             continue
 
-        aside = asides[row]
+        aside = asides[entry_for(series, asides)]
         saved -= series.saved_for > 0
         place, leaving, back = series.held, max(series.held + 1 - lateness, 0), 0
         joins_last = has_bands and time == series.last and not objects[row].at_last >> band & 1
@@ -217,6 +241,7 @@ def _admit(
                     out_bands[count] = int(tail[_BAND])
                 count += 1
                 series.held -= 1
+        settle(series, asides)
         saved += series.saved_for > 0
     return count
 

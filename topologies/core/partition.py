@@ -14,6 +14,7 @@ from .roster import Roster
 from .savepoints import Savepoints
 
 _UNSTORED_BYTES = 16  # of a series: its slot, that slot's row, and its ballot in the vote
+_SAVEPOINT_BYTES = 170  # beside its state: its timeline, and what Python needs to hold it
 
 
 class Partition:
@@ -50,7 +51,8 @@ class Partition:
     @property
     def state_bytes(self) -> int:
         in_core = len(self.roster.rows) * (self.row_bytes + _UNSTORED_BYTES) + self.roster.size
-        return in_core + self.memory.steps_bytes + self.savepoints.size
+        saved = self.savepoints.size + len(self.savepoints.states) * _SAVEPOINT_BYTES
+        return in_core + self.memory.steps_bytes + saved
 
     def reserve(self, rows: int) -> None:
         if rows > self.memory.slots.capacity:
@@ -59,8 +61,6 @@ class Partition:
 
     def forget(self, rows: Ints) -> None:
         """Free series that have ended. They must not be packed."""
-        for part in (self.present, self.memory, self.savepoints):
+        for part in (self.present, self.memory, self.savepoints, self.gate):
             part.forget(rows)
-        self.gate.state.clear(rows)
-        self.gate.held.clear(rows)
         self.roster.remove(rows)

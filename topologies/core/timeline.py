@@ -42,7 +42,8 @@ STRAYS = [
     ("stray_time", "f8"),
     ("strays", "i4"),  # late samples in a row that rise, and lie in the gap
     ("saved_for", "i4"),  # further samples for which there is a savepoint
-    ("unrest", "i8"),  # up by `SETTLED` when the clock comes back, and down by one with a sample
+    ("aside", "i4"),  # its entry in `asides.py`
+    ("unrest", "i4"),  # up by `SETTLED` when the clock comes back, and down by one with a sample
 ]
 
 

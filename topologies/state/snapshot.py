@@ -2,8 +2,8 @@
 
 A JSON manifest comes first, then the shared rows of the core and of each step, then groups of
 series. A group lists its series in JSON, followed by their rows of the core, the rows of the
-clock and each step for those that have a slot, and last the packed states and the savepoints. Each
-JSON part and each savepoint is preceded by its length.
+clock and each step for those that have a slot, and last the packed states, the savepoints and
+their timelines. Each JSON part and each savepoint is preceded by its length.
 """
 
 import struct
@@ -22,6 +22,7 @@ from ..core.emitter import Emitter, Outputs
 from ..core.memory import as_dumped
 from ..core.partition import Partition
 from ..core.roster import Roster
+from ..core.timeline import TIMELINE
 from .blocks import BlockReader, cut
 from .earlier_gate import adopt_series
 from .listing import add_listed, listed
@@ -61,6 +62,7 @@ def _pieces(manifest: Manifest, partition: Partition) -> Iterator[bytes]:
         yield b"".join([memory.packed[row] for row in packed.tolist()])
         for state in map(partition.savepoints.states.__getitem__, saved.tolist()):
             yield _LENGTH.pack(len(state)) + state
+        yield partition.gate.asides_of(saved)
 
 
 def _kinds(partition: Partition, rows: Ints) -> tuple[Ints, Ints, Ints]:
@@ -166,6 +168,8 @@ class _Restore:
             else:
                 partition.gate.state["series"]["saved_for"][row] = 0
                 self._savepoints_lost += 1
+        timelines = read(len(saved) * TIMELINE.itemsize)
+        partition.gate.restore_asides(saved, timelines, len(partition.savepoints.states))
 
     def _read_earlier_group(self, rows: Ints) -> None:
         gate = self._manifest.banks["gate"].unpack(self._stored("gate", len(rows)), len(rows))
