@@ -13,14 +13,19 @@ from .present import Present
 from .roster import Roster
 from .savepoints import Savepoints
 
+_UNSTORED_BYTES = 16  # of a series: its slot, that slot's row, and its ballot in the vote
+_SAVEPOINT_BYTES = 170  # beside its state: its timeline, and what Python needs to hold it
+
 
 class Partition:
-    def __init__(self, source: Source, steps: list[Step]) -> None:
-        self.roster = Roster(source)
+    def __init__(self, source: Source, steps: list[Step], max_bands: int) -> None:
+        """With `max_bands`, its series are whole objects."""
+        self.source = source
+        self.roster = Roster(source, max_bands)
         self.present = Present(duration_seconds(source.idle))
-        self.gate = Gate(int(source.lateness))
-        self.chain = Chain(steps, self.roster.traits, source)
-        self.memory = Memory(self.chain, self.roster.traits, size_bytes(source.max_memory))
+        self.gate = Gate(int(source.lateness), has_bands=max_bands > 0)
+        self.chain = Chain(steps, self.roster, source)
+        self.memory = Memory(self.chain, size_bytes(source.max_memory))
         self.savepoints = Savepoints(self.chain, self.memory)
         self.resize_gate(0)
 
@@ -45,8 +50,9 @@ class Partition:
 
     @property
     def state_bytes(self) -> int:
-        in_core = len(self.roster.rows) * self.row_bytes
-        return in_core + self.memory.steps_bytes + self.savepoints.size
+        in_core = len(self.roster.rows) * (self.row_bytes + _UNSTORED_BYTES) + self.roster.size
+        saved = self.savepoints.size + len(self.savepoints.states) * _SAVEPOINT_BYTES
+        return in_core + self.memory.steps_bytes + saved
 
     def reserve(self, rows: int) -> None:
         if rows > self.memory.slots.capacity:
@@ -55,8 +61,6 @@ class Partition:
 
     def forget(self, rows: Ints) -> None:
         """Free series that have ended. They must not be packed."""
-        for part in (self.present, self.memory, self.savepoints):
+        for part in (self.present, self.memory, self.savepoints, self.gate):
             part.forget(rows)
-        self.gate.state.clear(rows)
-        self.gate.held.clear(rows)
         self.roster.remove(rows)
