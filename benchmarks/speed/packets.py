@@ -3,6 +3,7 @@
 import io
 import statistics
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice, zip_longest
 
 import fastavro
@@ -11,13 +12,13 @@ from benchmarks.kafka import cpu_seconds, rigs
 from benchmarks.timing import microseconds
 from epicycle.schemas.messages import Chunk
 from epicycle.topologies import Pipeline, Topology
-from tests.kafka.rig import Rig
+from tests.kafka.rig import Rig, until
 from tests.packets import RUBIN_OBJECT, SUPERNOVA, as_rubin, as_ztf, rubin_schema, supernovae
 from tests.registry import Registry
 from tests.shared_data import CHECKOUT
 
 _TARGET = 1000  # packets a second
-_SUPERNOVAE, _MOST_PACKETS = 20, 100  # of each; a few were observed hundreds of times a night
+_SUPERNOVAE, _MOST_PACKETS = 12, 100  # of each; a few were observed hundreds of times a night
 _ROUNDS, _BATCH = 5, 64
 
 
@@ -52,22 +53,22 @@ def _in_process(topology: Topology, packets: list[bytes]) -> int:
     return len(packets)
 
 
-def _in_worker(rig: Rig, streams: list[list[bytes]]) -> list[float]:
+def _in_worker(rig: Rig, packets: list[bytes]) -> float:
+    """CPU microseconds a packet. A backlog keeps the worker busy, as a trickle would not."""
     topic = str(rig.topology.sources["source"].topic)
     rig.create_topic(topic, 1)
-    worker, costs = rig.worker().ready(), []
-    for packets in streams:
-        before = cpu_seconds(worker)
-        rig.produce(topic, [(0, None, packet) for packet in packets])
-        rig.drain()
-        costs.append(1e6 * (cpu_seconds(worker) - before) / len(packets))
+    rig.produce(topic, [(0, None, packet) for packet in packets])
+    worker = rig.worker()
+    until(lambda: "working on" in worker.log, "the worker to begin")
+    before = cpu_seconds(worker)
+    rig.drain()
+    spent = cpu_seconds(worker) - before
     assert rig.output("notices") and not rig.output("dead-letters")
-    return costs
+    return 1e6 * spent / len(packets)
 
 
-def _rate(costs: list[float]) -> str:
-    rate = 1e6 / statistics.median(costs[1:])  # the first round loads the code
-    return f"{round(rate, -1):,.0f}" + ", which is short" * (rate < _TARGET)
+def _rate(cost: float) -> str:
+    return f"{round(1e6 / cost, -1):,.0f}" + f" (short of {_TARGET:,})" * (1e6 / cost < _TARGET)
 
 
 def report() -> Iterator[str]:
@@ -81,11 +82,12 @@ def report() -> Iterator[str]:
                 source = f'[source]\ntopic = "{rig.name}.packets"\n'
                 source += f'registry = "{registry.url}"\n' * (survey == "Rubin")
                 rig.configure(source, CHECKOUT / "examples" / f"{survey.lower()}.toml")
-                core = [microseconds(lambda s=s: _in_process(rig.topology, s)) for s in streams]
-                whole = _in_worker(rig, streams)
+                core = [microseconds(partial(_in_process, rig.topology, own)) for own in streams]
+                whole = _in_worker(rig, [packet for own in streams for packet in own])
             firsts = [
                 found[0] for found in map(rig.topology.sources["source"].decoder(), streams[0])
             ]
             visits = statistics.fmean(len(f.times) if isinstance(f, Chunk) else 0 for f in firsts)
             size = statistics.fmean(map(len, streams[0])) / 1000
-            yield f"| {survey} | {size:.0f} KB | {visits:.0f} | {_rate(core)} | {_rate(whole)} |"
+            rates = f"{_rate(statistics.median(core[1:]))} | {_rate(whole)}"  # the first loads code
+            yield f"| {survey} | {size:.0f} KB | {visits:.0f} | {rates} |"

@@ -35,7 +35,8 @@ def place(roster: Roster, message: Sample | Chunk | Frame, waiting: bool) -> Pla
     else:
         row = roster.enter([(name, row, about, distinct)], waiting)[name]
     own = roster.declared(row).bands
-    positions = np.array([_position(own, band) for band in bands], np.int64)
+    known = {band: _position(own, band) for band in distinct}
+    positions = np.array(list(map(known.__getitem__, bands)), np.int64)
     return Placed(np.full(max(len(bands), 1), row), bands, positions)
 
 

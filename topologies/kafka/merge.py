@@ -19,10 +19,11 @@ Offsets = Mapping[TopicPartition, int]
 
 _HOLD_SECONDS = 0.5  # for what was sent earlier, but to another partition, to arrive
 _FETCH_BYTES = 128 * 2**20  # for all partitions together, as each has one fetch waiting
+_PARTITION_FETCH_BYTES = 8 * 2**20  # some fifty packets, which share the cost of a fetch
 
 
 def merging_consumer(connection: Connection, partitions: int) -> Any:
-    share = min(max(_FETCH_BYTES // max(partitions, 1), 2**16), 2 * 2**20)
+    share = min(max(_FETCH_BYTES // max(partitions, 1), 2**16), _PARTITION_FETCH_BYTES)
     return connection.consumer(max_partition_fetch_bytes=share)
 
 
