@@ -10,7 +10,16 @@ from importlib import import_module
 
 from tests.shared_data import CHECKOUT
 
-METHODS = ("ebin", "onlinesle", "astd", "saxjs", "robustperiod", "flares", "incidents")
+METHODS = (
+    "ebin",
+    "onlinesle",
+    "astd",
+    "saxjs",
+    "robustperiod",
+    "flares",
+    "incidents",
+    "transients",
+)
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
 SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from .times import SECONDS_PER_DAY
+from .times import SECONDS_PER_DAY, seconds_per_unit
 
 Band = dict[str, Any]
 
@@ -14,9 +14,9 @@ _LEAST_SIGMAS = 3.0  # of both fluxes; a fainter one has no magnitude to speak o
 _LONGEST_APART = 5 * SECONDS_PER_DAY  # a supernova's colour changes by about 0.1 in that time
 
 
-def with_colours(bands: list[Band], unit_seconds: float) -> dict[str, Any]:
+def with_colours(bands: list[Band], time_system: str) -> dict[str, Any]:
     """The fields `bands` and `colours` of an alert. Unknown filters come last, by name."""
-    bands = sorted(bands, key=_place)
+    bands, unit_seconds = sorted(bands, key=_place), seconds_per_unit(time_system) or 1.0
     seen = [own for own in bands if own["flux"] > _LEAST_SIGMAS * (own["error"] or 0.0)]
     latest = max((own["time"] for own in seen), default=0.0)
     seen = [own for own in seen if (latest - own["time"]) * unit_seconds <= _LONGEST_APART]

@@ -22,16 +22,21 @@ _preset = cache(load_topology)
 
 
 @cache
-def labelled_set(name: str) -> tuple[dict[str, NDArray[Any]], dict[str, list[Label]]]:
-    """Each series' columns (time, value and perhaps error), and each series' labels."""
+def labelled_set(name: str) -> tuple[dict[str, list[NDArray[Any]]], dict[str, list[Label]]]:
+    """Each series' columns (time, value, and perhaps error and band), and each series' labels."""
     folder, rows, labels = data_path(f"scoreboard/{name}"), defaultdict(list), defaultdict(list)
     with gzip.open(folder / "curves.csv.gz", "rt") as file:
-        next(file)
-        for series, *cells in csv.reader(file):
-            rows[series].append([float(cell or "nan") for cell in cells])
+        _, *titles = next(reader := csv.reader(file))
+        for series, *cells in reader:
+            rows[series].append(cells)
     for label in csv.DictReader((folder / "labels.csv").read_text().splitlines()):
         labels[label["series"]].append(label)
-    return {series: np.array(own).T for series, own in rows.items()}, labels
+    columns = {series: zip(*own, strict=True) for series, own in rows.items()}
+    return {series: list(map(_column, titles, own)) for series, own in columns.items()}, labels
+
+
+def _column(title: str, cells: tuple[str, ...]) -> NDArray[Any]:
+    return np.array(cells if title == "band" else [float(cell or "nan") for cell in cells])
 
 
 def run_records(preset: str, records: Iterable[dict[str, Any]]) -> Outputs:

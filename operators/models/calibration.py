@@ -14,7 +14,7 @@ Clip = tuple[float, float]
 _TESTS_A_SAMPLE = 5  # the independent ones among all shapes, octaves and filters; measured
 FREE = 3  # values
 _MEMORY, _LEAST_MEMORY = 1024, 64  # samples, but at least so many blocks
-_MOST_CORRELATION = 0.999
+_FEWEST_INDEPENDENT = 4.0  # even a walk that never turns has shown how fast it moves
 _FREEDOM = np.arange(_MEMORY + 1) / 3  # successive boxes share blocks
 _INFLATION, _PRIOR_WEIGHT = 1 + 2 / (_FREEDOM + 1), np.exp(-0.7 * _FREEDOM)
 _PRIOR_WEIGHT[0] = math.inf
@@ -59,7 +59,7 @@ def clipped(square: Any, variance: Any, clip: Clip) -> float:
 @formula
 def independent(samples: float, correlation: float) -> float:
     """What samples of a damped random walk are worth, given the correlation of neighbours."""
-    return samples * (1 - min(max(correlation, 0.0), _MOST_CORRELATION))
+    return max(samples * (1 - max(correlation, 0.0)), _FEWEST_INDEPENDENT)
 
 
 @formula

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..contract.events import TRANSIENT, as_records
 from ..models.event import NO_RECORD
 from ..numerics.arrays import Floats, Record, Records
@@ -21,7 +23,7 @@ def note_visit(source: Record, bands: Records, visit: Visit) -> None:
     for each in bands:
         each.age += visit.time - source.time
     source.time, band = visit.time, bands[visit.band]
-    age, flux, error = float(band.age), float(band.flux), float(band.error)
+    age, flux, error = np.float64(band.age), np.float64(band.flux), np.float64(band.error)
     if visit.is_limit and AGREEMENT * error < flux < LIMIT_SIGMAS * visit.error:
         return  # too shallow to have shown what was last seen
     sigma = math.hypot(error, visit.error)

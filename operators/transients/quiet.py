@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..models.calibration import independent
 from ..numerics.arrays import Record
 from ..numerics.kernel import formula, kernel
@@ -10,7 +12,7 @@ from .state import Visit
 FIRST_VISITS = 8  # that a band needs to be judged; a reference image stands for as many
 MEMORY, CORRELATION_MEMORY = 200, 50  # visits of a band, and of the object
 FEW_VISITS = 20.0  # independent ones, at which the variation is taken to be twice what has shown
-CHANCE = math.sqrt(2)  # a variance from n visits of pure noise is off by this over root n
+CHANCE = 1.0  # of the noise's variance over the root of the visits, which is no sign of variation
 CLIP, CORRELATION_CLIP = 3.0, 2.0  # sigmas
 _RESOLUTION = 2.0**-22  # of a level in single precision
 _LEAST_SIGMA, _MOST_SIGMAS = 1e-37, 1e15  # so that these and their squares fit in it too
@@ -18,12 +20,12 @@ _LEAST_SIGMA, _MOST_SIGMAS = 1e-37, 1e15  # so that these and their squares fit 
 
 @formula
 def _variance(quiet: Record) -> float:
-    return float(quiet.scatter) * abs(float(quiet.scatter))
+    return np.float64(quiet.scatter) * abs(np.float64(quiet.scatter))
 
 
 @formula
 def _sigma(quiet: Record, variance: float) -> float:
-    return max(math.sqrt(variance), max(_RESOLUTION * abs(float(quiet.level)), _LEAST_SIGMA))
+    return max(math.sqrt(variance), max(_RESOLUTION * abs(np.float64(quiet.level)), _LEAST_SIGMA))
 
 
 @kernel
@@ -31,7 +33,7 @@ def judge(
     quiet: Record, correlation: float, visit: Visit, differences: bool
 ) -> tuple[float, float, float]:
     """A visit's excess over the level, the sigma of that, and the sigma of the variation alone."""
-    visits, noise = max(float(quiet.visits), 1.0), visit.error**2
+    visits, noise = max(np.float64(quiet.visits), 1.0), visit.error**2
     variation = max(_variance(quiet) - CHANCE * noise / math.sqrt(visits), 0.0)
     variation *= 1 + (FEW_VISITS / independent(visits, correlation)) ** 2
     variation += 0.0 if differences else noise / visits

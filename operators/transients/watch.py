@@ -145,7 +145,9 @@ def _follow(
     if not source.evidence:
         source.end = visit.time
     if source.evidence >= END_EVIDENCE:
-        is_below = -excess > max(BELOW_SIGMAS * sigma, BELOW_SHARE * source.amplitude)
+        is_below = -excess > max(
+            BELOW_SIGMAS * (visit.error or sigma), BELOW_SHARE * source.amplitude
+        )
         stands_out = source.amplitude > STANDS_OUT * sigma
         _close(source, bands, event.REJECT if is_below else event.END, False, space)
         if stands_out and not is_below:

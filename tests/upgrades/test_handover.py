@@ -99,3 +99,22 @@ def test_from_any_moment_with_exact_bins(seed):
         own = values[int(found["start"]) : int(found["end"]) + 1, STARS.index(found["series"])]
         assert found["mean"] == pytest.approx(own.mean(), abs=1e-6)
         assert found["min"] <= own.min() and own.max() <= found["max"]
+
+
+@pytest.mark.parametrize("sigmas", [4, 1000], ids=["found again", "no longer found"])
+@pytest.mark.parametrize("killed_after", [3, 7, 13], ids=["rise", "peak", "end"])
+def test_a_transient_gets_each_of_its_records_once(killed_after, sigmas):
+    fluxes = [0, 20, 50, 80, 60, 40, 30, 20, 10, 0.5, -0.5, 0.5, -0.5]
+    visits = [
+        orjson.dumps({"series": "a", "time": 60_000 + day, "value": flux, "error": 1, "band": "g"})
+        for day, flux in enumerate(fluxes)
+    ]
+    old = Topology("survey", extends="transients", steps={"transients": {"differences": True}})
+    published = Pipeline(old).process(visits[:killed_after])
+    values = [value for _, value in published.records["alerts"]]
+    new = old.with_settings({"transients.sigmas": sigmas})
+    pipeline, due = handed_over(new, [], values, visits[:killed_after])
+    parts = published, due, pipeline.process(visits[killed_after:])
+    alerts = [alert for part in parts for alert in part.decoded("alerts")]
+    phases = ["rise", "end"] if (killed_after, sigmas) == (3, 1000) else ["rise", "peak", "end"]
+    assert [(a["record_number"], a["phase"]) for a in alerts] == list(enumerate(phases, 1))

@@ -12,6 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
+from ...schemas.colours import with_colours
 from ...schemas.components import as_json
 from ...schemas.notices import NoticeMaker
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD, alert_id
@@ -143,6 +144,8 @@ class Emitter:
             record["bands"] = [
                 each | {"band": _named(each["band"], names)} for each in event["bands"]
             ]
+            if record.get("kind") == "transient":
+                record |= with_colours(record["bands"], record["time_system"])
         if output == "alerts":
             del record["event"]
             record.setdefault("truncated", False)
