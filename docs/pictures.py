@@ -5,11 +5,21 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.accuracy.made_objects import supernova
 from benchmarks.accuracy.made_sensors import healthy
 from benchmarks.accuracy.robustperiod import three_periods
 from benchmarks.accuracy.scoreboard import run_series
 from epicycle.backtest import inject
-from epicycle.operators import Astd, Ebin, Flares, OnlineSle, RobustPeriod, SaxJs, Stream
+from epicycle.operators import (
+    Astd,
+    Ebin,
+    Flares,
+    OnlineSle,
+    RobustPeriod,
+    SaxJs,
+    Stream,
+    Transients,
+)
 
 GREY, BLUE, ORANGE, GREEN = "#9aa3b2", "#0072b2", "#d55e00", "#009e73"
 ROWS = np.arange(2400)
@@ -87,13 +97,29 @@ def robustperiod():
 
 
 def flares():
-    values = 100 + 3 * np.sin(ROWS / 150) + noise() + 25 * (ROWS == 900) + 12 * (ROWS >= 1300)
-    values = inject(inject(values, "kepler", 500, 80, 25), "square", 2000, 60, -12)
+    values = 100 + 3 * np.sin(ROWS / 150) + noise() + 25 * (ROWS == 800) + 12 * (ROWS >= 1800)
+    values = inject(inject(values, "kepler", 500, 80, 25), "square", 1300, 60, -12)
     (top,) = panels(values)
     alerts = Stream(Flares()).run(values).alerts
     for status, colour in (("initial", ORANGE), ("update", GREEN), ("retraction", BLUE)):
         times = [alert["detected"] for alert in alerts if alert["status"] == status]
         top.plot(times, [134] * len(times), "v", color=colour, label=status)
+    return top
+
+
+def transients():
+    random = np.random.default_rng(3)
+    days = np.sort(random.uniform(-30, 130, 90))
+    bands, errors = random.integers(2, size=90), random.lognormal(0.5, 0.3, 90)
+    values = random.normal(np.where(bands, 50 * supernova(days, 21), 65 * supernova(days)), errors)
+    (top,) = panels([])
+    for band, (name, colour) in enumerate((("g", GREEN), ("r", ORANGE))):
+        own = bands == band
+        top.errorbar(days[own], values[own], errors[own], fmt=".", color=colour, label=name)
+    for alert in Stream(Transients(differences=True)).run(values, days, errors, bands).alerts:
+        top.plot(alert["detected"], 76, "v", color=BLUE)
+        top.text(alert["detected"] + 2, 76, alert["phase"], verticalalignment="center")
+    top.set(xlabel="day", ylabel="flux")
     return top
 
 
@@ -114,7 +140,7 @@ def incidents():
 
 
 if __name__ == "__main__":
-    for draw in (ebin, onlinesle, astd, saxjs, robustperiod, flares, incidents):
+    for draw in (ebin, onlinesle, astd, saxjs, robustperiod, flares, transients, incidents):
         figure = draw().figure
         figure.legend(loc="outside upper right", ncols=3, frameon=False)
         figure.savefig(Path(__file__).parent / "images" / f"{draw.__name__}.png", dpi=100)
