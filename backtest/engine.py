@@ -13,7 +13,7 @@ from ..schemas.messages import Chunk, Frame, Record
 from ..schemas.source import Decoded
 from ..topologies import Outputs, Pipeline, Topology
 from ..topologies.core.pipeline import Tap, process_messages
-from ..topologies.spec.topology import takes_objects
+from ..topologies.spec.topology import archival, takes_objects
 
 _BATCH_SAMPLES = 32_768
 
@@ -101,7 +101,7 @@ def run_curves(
     whole = Outputs({output: [] for output in topology.outputs})
     reading = Reading([curve for curve in curves if len(curve.times)])
     batches = file_batches(reading, shape, objects=takes_objects(topology, source))
-    for _, outputs in drive(topology, source, batches):
+    for _, outputs in drive(archival(topology), source, batches):
         for output, records in outputs.records.items():
             whole.records[output] += records
         whole.samples += outputs.samples

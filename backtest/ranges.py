@@ -3,8 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
 from typing import Any
@@ -16,7 +15,8 @@ from ..schemas.errors import EpicycleError
 from ..schemas.messages import Chunk, End, Frame, Sample
 from ..schemas.outputs import WHOLE_FIELD
 from ..schemas.source import Decoded
-from ..schemas.times import duration_seconds, seconds_per_unit, unix_seconds
+from ..schemas.times import duration_seconds, moment_seconds, seconds_per_unit
+from ..schemas.wire import band_series, declared_band
 from ..topologies import Outputs
 
 
@@ -67,8 +67,10 @@ class TopicRange:
 
         Frames stay whole, as their stars are corrected together.
         """
-        if isinstance(found, Sample | Chunk | End) and not self.wants(found.series):
-            return
+        if self.series and isinstance(found, Sample | Chunk | End):
+            if (wanted := self._wanted_part(found)) is None:
+                return
+            found = wanted
         if (self.from_time, self.to_time) == (None, None) or not isinstance(
             found, Sample | Chunk | Frame
         ):
@@ -88,9 +90,21 @@ class TopicRange:
                 if low <= found.time < high:
                     yield found, inside
             elif len(kept := np.flatnonzero((low <= found.times) & (found.times < high))):
-                errors = None if found.errors is None else found.errors[kept]
-                times, values = found.times[kept], found.values[kept]
-                yield replace(found, times=times, values=values, errors=errors), inside
+                yield found.select(kept.tolist()), inside
+
+    def _wanted_part(self, found: Sample | Chunk | End) -> Sample | Chunk | End | None:
+        """A name may be that of a whole object, or of one of its bands."""
+        name = found.series
+        if self.wants(name):
+            return found
+        if isinstance(found, End):
+            return found if self.wants(name.rsplit(":", 1)[0]) else None
+        if isinstance(found, Chunk) and found.bands is not None:
+            kept = [n for n, band in enumerate(found.bands) if self.wants(band_series(name, band))]
+            return found.select(kept) if kept else None
+        return (
+            found if self.wants(declared_band(name, found.about and found.about.meta)[0]) else None
+        )
 
     def filtered(self, outputs: Outputs) -> Outputs:
         if self.series:
@@ -114,9 +128,7 @@ def moment(text: str | None, option: str) -> float | None:
     if text is None:
         return None
     try:
-        if text[-1:] in "smhdn":
-            return time.time() - duration_seconds(text)
-        return unix_seconds(datetime.fromisoformat(text))
+        return moment_seconds(text, time.time())
     except ValueError:
         raise EpicycleError(
             f"{option} {text}: write a date like 2026-03-01T18:00, or an age like 7d"
