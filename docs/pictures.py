@@ -97,7 +97,7 @@ def robustperiod():
 
 
 def flares():
-    values = 100 + 3 * np.sin(ROWS / 150) + noise() + 25 * (ROWS == 800) + 12 * (ROWS >= 1800)
+    values = 100 + np.sin(ROWS / 150) + noise() + 25 * (ROWS == 800) + 12 * (ROWS >= 1800)
     values = inject(inject(values, "kepler", 500, 80, 25), "square", 1300, 60, -12)
     (top,) = panels(values)
     alerts = Stream(Flares()).run(values).alerts
