@@ -27,7 +27,7 @@ def params(topology, source=None):
 
 
 def test_there_is_a_preset_for_each_method_with_one_step_of_that_name():
-    assert preset_names() == sorted([*METHODS, "photometry", "sensors"])
+    assert preset_names() == sorted([*METHODS, "photometry", "sensors", "transients"])
     assert all(list(params(load_topology(name))) == [name] for name in METHODS)
 
 
