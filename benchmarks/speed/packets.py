@@ -4,7 +4,7 @@ import io
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import islice, product, zip_longest
 
 import fastavro
 
@@ -13,12 +13,12 @@ from benchmarks.timing import microseconds
 from epicycle.schemas.messages import Chunk
 from epicycle.topologies import Pipeline, Topology
 from tests.kafka.rig import Rig, until
-from tests.packets import RUBIN_OBJECT, SUPERNOVA, as_rubin, as_ztf, rubin_schema, supernovae
+from tests.packets import RUBIN_OBJECT, SUPERNOVA, Visit, as_rubin, as_ztf, rubin_schema, supernovae
 from tests.registry import Registry
 from tests.shared_data import CHECKOUT
 
 _TARGET = 1000  # packets a second
-_SUPERNOVAE, _MOST_PACKETS = 12, 100  # of each; a few were observed hundreds of times a night
+_PACKETS, _MOST_PACKETS = 1000, 100  # in a round, and of one supernova
 _ROUNDS, _BATCH = 5, 64
 
 
@@ -34,12 +34,22 @@ def _rubin_name(number: int) -> bytes:
 _SURVEYS = {"ZTF": (as_ztf, _ztf_name), "Rubin": (as_rubin, _rubin_name)}
 
 
-def _streams(packets_of: Callable, name: Callable[[int], bytes]) -> list[list[bytes]]:
+def _nightly(visits: list[Visit]) -> list[Visit]:
+    """At most one a night in each band, as the public surveys observe."""
+    return sorted({(int(visit.mjd), visit.band): visit for visit in visits}.values())
+
+
+_CADENCES = {"one a night in each band": _nightly, "all": list}
+
+
+def _streams(packets_of: Callable, name: Callable, cadence: Callable) -> list[list[bytes]]:
     """For each round new objects, which take turns. Renaming is far quicker than encoding."""
-    curves = list(supernovae().values())[:_SUPERNOVAE]
-    own = [list(islice(packets_of(visits), _MOST_PACKETS)) for visits in curves]
+    own: list[list[bytes]] = []
+    for visits in supernovae().values():
+        room = min(_PACKETS - sum(map(len, own)), _MOST_PACKETS)
+        own.append(list(islice(packets_of(cadence(visits)), room)))
     turns = [(n, packet) for turn in zip_longest(*own) for n, packet in enumerate(turn) if packet]
-    firsts = range(1, (1 + _ROUNDS) * _SUPERNOVAE, _SUPERNOVAE)
+    firsts = range(1, (1 + _ROUNDS) * len(own), len(own))
     return [[packet.replace(name(0), name(first + n)) for n, packet in turns] for first in firsts]
 
 
@@ -71,23 +81,24 @@ def _rate(cost: float) -> str:
     return f"{round(1e6 / cost, -1):,.0f}" + f" (short of {_TARGET:,})" * (1e6 / cost < _TARGET)
 
 
+def _figures(rig: Rig, streams: list[list[bytes]]) -> str:
+    core = [microseconds(partial(_in_process, rig.topology, own)) for own in streams]
+    whole = _in_worker(rig, [packet for own in streams for packet in own])
+    firsts = [found[0] for found in map(rig.topology.sources["source"].decoder(), streams[0])]
+    visits = statistics.fmean(len(each.times) if isinstance(each, Chunk) else 0 for each in firsts)
+    size = statistics.fmean(map(len, streams[0])) / 1000
+    warm = statistics.median(core[1:])  # the first round loads the code
+    return f"{visits:.0f} | {size:.0f} KB | {_rate(warm)} | {_rate(whole)}"
+
+
 def report() -> Iterator[str]:
-    yield "| Survey | A packet | Visits in its history | Packets a second: core | Whole worker |"
-    yield "|---|---|---|---|---|"
+    yield "| Survey | Visits kept | Visits in a history | A packet | Core | Whole worker |"
+    yield "|---|---|---|---|---|---|"
     with Registry() as registry, rigs() as make:
         registry.add(900, rubin_schema(900))
-        for survey, form in _SURVEYS.items():
-            streams = _streams(*form)
+        for (survey, form), (kept, cadence) in product(_SURVEYS.items(), _CADENCES.items()):
             with make() as rig:
                 source = f'[source]\ntopic = "{rig.name}.packets"\n'
                 source += f'registry = "{registry.url}"\n' * (survey == "Rubin")
                 rig.configure(source, CHECKOUT / "examples" / f"{survey.lower()}.toml")
-                core = [microseconds(partial(_in_process, rig.topology, own)) for own in streams]
-                whole = _in_worker(rig, [packet for own in streams for packet in own])
-            firsts = [
-                found[0] for found in map(rig.topology.sources["source"].decoder(), streams[0])
-            ]
-            visits = statistics.fmean(len(f.times) if isinstance(f, Chunk) else 0 for f in firsts)
-            size = statistics.fmean(map(len, streams[0])) / 1000
-            rates = f"{_rate(statistics.median(core[1:]))} | {_rate(whole)}"  # the first loads code
-            yield f"| {survey} | {size:.0f} KB | {visits:.0f} | {rates} |"
+                yield f"| {survey} | {kept} | {_figures(rig, _streams(*form, cadence))} |"
