@@ -78,7 +78,7 @@ def _begin(source: Record, bands: Records, visit: Visit, space: Workspace) -> No
 def _take(source: Record, bands: Records, visit: Visit, space: Workspace) -> None:
     band, last_error = bands[visit.band], bands[visit.band].error
     if source.state == event.QUIET:
-        if visit.time - source.time > LONGEST_GAP * visit.day:
+        if visit.time - source.end > LONGEST_GAP * visit.day:
             source.evidence = 0.0
         if not source.evidence:
             for each in bands:
@@ -108,6 +108,9 @@ def _search(
 ) -> None:
     if not source.evidence:
         source.power = 0.0
+    if source.power and visit.is_limit and _is_too_shallow(source, visit, excess, sigma):
+        return
+    source.end = visit.time
     gain = (excess - ALLOWANCE * variation) / sigma - TOLERANCE
     source.evidence = accumulate(source.evidence, gain, space.threshold)
     if source.evidence < min(FIRST_RISE, space.threshold / 2):
@@ -117,8 +120,15 @@ def _search(
         source.start, source.amplitude, source.phase = visit.time, 0.0, RISE
     _measure(source, visit, excess, sigma)
     if source.evidence >= space.threshold:
-        source.evidence, source.end, source.records = 0.0, visit.time, 1
+        source.evidence, source.records = 0.0, 1
         report(source, bands, event.signal(source, event.CONFIRM), False, space)
+
+
+@formula
+def _is_too_shallow(source: Record, visit: Visit, excess: float, sigma: float) -> bool:
+    """A visit that could not have shown the event says nothing against it."""
+    depth = sigma * (LIMIT_SIGMAS if visit.is_limit else QUIET_SIGMAS)
+    return bool(depth > source.amplitude and abs(excess) < QUIET_SIGMAS * sigma)
 
 
 @formula
@@ -137,9 +147,7 @@ def _follow(
         _close(source, bands, event.END, True, space)
         return
     _measure(source, visit, excess, sigma)
-    # A visit that could not have shown the event says nothing of its end.
-    depth = sigma * (LIMIT_SIGMAS if visit.is_limit else QUIET_SIGMAS)
-    if depth > source.amplitude and abs(excess) < QUIET_SIGMAS * sigma:
+    if _is_too_shallow(source, visit, excess, sigma):
         return
     source.evidence = accumulate(source.evidence, QUIET_SIGMAS - excess / sigma, END_EVIDENCE)
     if not source.evidence:

@@ -157,6 +157,14 @@ def test_only_an_upper_limit_that_is_deep_enough_ends_an_event():
     assert not alerts([*event, *deep, END])[-1]["truncated"]
 
 
+def test_a_shallow_limit_between_two_detections_does_not_part_them():
+    shallow, deep = ([visit(day, 0.0, "r", error) for day in (1, 2, 3)] for error in (2, 0.5))
+    assert alerts([visit(0, 6.0), *shallow, visit(4, 7.0)])[0]["start"] == START
+    assert not alerts([visit(0, 6.0), *deep, visit(4, 7.0)])
+    monthly = [visit(day, 0.0, "r", 2) for day in (30, 60, 90)]
+    assert not alerts([visit(0, 6.0), *monthly, visit(100, 7.0)])
+
+
 def test_forced_photometry_that_comes_later_gives_the_last_quiet_visit():
     history = {"time": [START - 9, START - 4, START - 1], "value": [0.3, -0.5, 4.0]}
     earlier = visit(0, 0.0) | history | {"as_of": START + 1}

@@ -76,7 +76,7 @@ class Object:
     def __init__(self, differences):
         self.differences, self.records = differences, []
         self.learnt, self.held, self.bands = {}, {}, defaultdict(Band)
-        self.time, self.last_quiet = -np.inf, None
+        self.end, self.last_quiet = -np.inf, None
         self.evidence = self.correlation = self.residual = 0.0
         self.is_open, self.event = False, []  # the time, band, excess and sigma of each visit
 
@@ -85,11 +85,14 @@ class Object:
         clear = [visit for visit in self.event[1:] if visit[2] > 3 * visit[3]]
         return max([self.event[0], *clear], key=lambda visit: visit[2])
 
+    def is_shallow(self, excess, sigma, depth):
+        return depth * sigma > self.peak[2] and abs(excess) < 2 * sigma
+
     def take(self, time, flux, error, band):
         for quiet in (self.learnt, self.held):
             quiet.setdefault(band, Quiet(visits=8 * self.differences))
         if not self.is_open:
-            self.evidence *= time - self.time <= 60
+            self.evidence *= time - self.end <= 60
             self.held = self.held if self.evidence else dict(self.learnt)
         nights = self.bands[band].nights
         last_error = Band.mean(nights[-1])[2] if nights else 0
@@ -99,7 +102,7 @@ class Object:
             judged = self.held[band].judge(flux, error, self.correlation, self.differences)
             if self.is_open:
                 self.follow(band, *judged[:2], flux, error)
-            else:
+            elif not (flux == 0 and self.evidence >= 2 and self.is_shallow(*judged[:2], 5)):
                 self.search(band, *judged)
         self.learnt[band], residual = self.learnt[band].after(
             flux, error, last_error, self.residual
@@ -110,13 +113,13 @@ class Object:
         self.residual = residual
 
     def search(self, band, excess, sigma, variation):
-        earlier = self.event if self.evidence else []
+        earlier, self.end = self.event if self.evidence else [], self.time
         self.evidence = page(self.evidence, (excess - 2 * variation) / sigma - 1, 6)
         self.event = [*earlier, (self.time, band, excess, sigma)] if self.evidence >= 2 else []
         if not self.event:
             self.last_quiet = self.time
         if self.evidence >= 6:
-            self.is_open, self.evidence, self.end = True, 0.0, self.time
+            self.is_open, self.evidence = True, 0.0
             self.fall, self.number = 0.0, 0
             self.write("initial", "rise")
 
@@ -126,7 +129,7 @@ class Object:
         self.event.append((self.time, band, excess, sigma))
         _, peak_band, amplitude, _ = self.peak
         self.fall *= self.peak is not self.event[-1]
-        if sigma * (5 if flux == 0 else 2) > amplitude and abs(excess) < 2 * sigma:
+        if self.is_shallow(excess, sigma, 5 if flux == 0 else 2):
             return None
         self.evidence = page(self.evidence, 2 - excess / sigma, 6)
         self.end = self.end if self.evidence else self.time
