@@ -12,6 +12,7 @@ Band = dict[str, Any]
 _BLUE_TO_RED = {name: place for place, name in enumerate("uUBgcVrRoiIzyYJHK")}
 _LEAST_SIGMAS = 3.0  # of both fluxes; a fainter one has no magnitude to speak of
 _LONGEST_APART = 5 * SECONDS_PER_DAY  # a supernova's colour changes by about 0.1 in that time
+_MOST_CARRIED = 0.5  # of a flux, beyond which a straight line says little
 
 
 def with_colours(bands: list[Band], time_system: str) -> dict[str, Any]:
@@ -23,8 +24,8 @@ def with_colours(bands: list[Band], time_system: str) -> dict[str, Any]:
     colours = {}
     for blue, red in pairwise(own for own in seen if own["band"] is not None):
         time = min(blue["time"], red["time"])
-        ratio = _flux_at(red, time) / _flux_at(blue, time)
-        colours[f"{blue['band']}-{red['band']}"] = 2.5 * math.log10(ratio)
+        if ratio := _flux_at(red, time) and _flux_at(blue, time) / _flux_at(red, time):
+            colours[f"{blue['band']}-{red['band']}"] = -2.5 * math.log10(ratio)
     return {"bands": bands, "colours": colours}
 
 
@@ -36,6 +37,6 @@ def _place(band: Band) -> tuple[int, str]:
 
 
 def _flux_at(band: Band, time: float) -> float:
-    """Carried back along its rate, so that a rise between two nights is not taken for colour."""
+    """Carried back along its rate, so that a rise is not taken for colour. 0 if that is a guess."""
     flux = band["flux"] - (band["rate"] or 0.0) * (band["time"] - time)
-    return float(flux if flux > 0 else band["flux"])
+    return float(flux if abs(flux - band["flux"]) < _MOST_CARRIED * band["flux"] else 0.0)

@@ -20,7 +20,9 @@ FIRST_RISE = 2.0  # the evidence at which the object is no longer quiet
 _RISEN = TOLERANCE + FIRST_RISE  # sigmas, in one visit
 LONGEST_GAP, LONGEST_EVENT = 60.0, 400.0  # days
 QUIET_SIGMAS, END_EVIDENCE = 2.0, 6.0  # so three visits at the level end an event
+LIMIT_EVIDENCE = math.log(2)  # an event that is just at the limit is missed half of the time
 FADED, FALL_EVIDENCE = 0.9, 3.0  # the share of its peak under which an event has turned
+PAUSE = 0.25  # of its rise; until that long after its highest visit, a fall is taken for noise
 STANDS_OUT = 10.0  # sigmas from which an event is no part of the object's own variation
 BELOW_SIGMAS, BELOW_SHARE = 3.0, 0.1  # and of the amplitude; a variable star goes that far under
 ZERO_POINT = 23.9  # makes microjanskys of AB magnitudes
@@ -149,7 +151,8 @@ def _follow(
     _measure(source, visit, excess, sigma)
     if _is_too_shallow(source, visit, excess, sigma):
         return
-    source.evidence = accumulate(source.evidence, QUIET_SIGMAS - excess / sigma, END_EVIDENCE)
+    gain = LIMIT_EVIDENCE if visit.is_limit else QUIET_SIGMAS - excess / sigma
+    source.evidence = accumulate(source.evidence, gain, END_EVIDENCE)
     if not source.evidence:
         source.end = visit.time
     if source.evidence >= END_EVIDENCE:
@@ -161,12 +164,17 @@ def _follow(
         if stands_out and not is_below:
             for band in bands:
                 band.learnt = band.held
-    elif source.phase == RISE and visit.band == source.peak_band:
+    elif source.phase == RISE and visit.band == source.peak_band and _has_paused(source):
         gain = (FADED * source.amplitude - excess) / sigma - TOLERANCE
         source.fall = accumulate(source.fall, gain, FALL_EVIDENCE)
         if source.fall >= FALL_EVIDENCE:
             source.phase = PEAK
             report(source, bands, event.signal(source, event.PROGRESS), False, space)
+
+
+@formula
+def _has_paused(source: Record) -> bool:
+    return bool(source.time - source.peak >= PAUSE * (source.peak - source.start))
 
 
 @formula

@@ -74,6 +74,11 @@ def test_an_alert_gives_each_bands_brightness_and_rate_from_blue_to_red():
     assert alert["colours"] == {"g-r": pytest.approx(-2.5 * np.log10(30 / 20))}  # both on day 2
 
 
+def test_no_colour_is_given_from_fluxes_that_changed_much_between_their_visits():
+    (alert,) = alerts([visit(-1, 0.0, "r"), visit(0, 30.0, "g"), visit(3, 60.0, "r")])
+    assert alert["colours"] == {}
+
+
 def test_the_first_two_detections_are_enough_and_claim_no_more_than_they_show():
     (alert,) = alerts([visit(0, 5.0), visit(0.02, 5.2)])
     assert (alert["start"], alert["last_quiet"], alert["colours"]) == (START, None, {})
@@ -151,10 +156,12 @@ def test_a_variable_star_seen_as_detections_is_retracted_and_falls_silent():
 
 def test_only_an_upper_limit_that_is_deep_enough_ends_an_event():
     event = [visit(0, 40.0), visit(1, 40.0)]
-    shallow, deep = ([visit(day, 0.0, error=error) for day in range(2, 9)] for error in (10, 1))
+    shallow, deep = ([visit(day, 0.0, error=error) for day in range(2, 11)] for error in (10, 1))
     _, cut_off = alerts([*event, *shallow, END])
     assert cut_off["truncated"] and cut_off["bands"][0]["flux"] == 40
     assert not alerts([*event, *deep, END])[-1]["truncated"]
+    tail = [visit(20, 6.0), visit(21, 6.0), END]  # at the limit, it is seen only now and then
+    assert len({alert["id"] for alert in alerts([*event, *deep[:5], *tail])}) == 1
 
 
 def test_a_shallow_limit_between_two_detections_does_not_part_them():

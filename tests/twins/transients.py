@@ -127,18 +127,19 @@ class Object:
         if self.time - self.event[0][0] > 400:
             return self.close("update", truncated=True)
         self.event.append((self.time, band, excess, sigma))
-        _, peak_band, amplitude, _ = self.peak
+        peak_time, peak_band, amplitude, _ = self.peak
+        has_paused = self.time - peak_time >= (peak_time - self.event[0][0]) / 4
         self.fall *= self.peak is not self.event[-1]
         if self.is_shallow(excess, sigma, 5 if flux == 0 else 2):
             return None
-        self.evidence = page(self.evidence, 2 - excess / sigma, 6)
+        self.evidence = page(self.evidence, 2 - excess / sigma if flux else np.log(2), 6)
         self.end = self.end if self.evidence else self.time
         if self.evidence >= 6:
             is_below = excess < -3 * error and excess < -amplitude / 10
             self.close("retraction" if is_below else "update")
             if amplitude > 10 * sigma and not is_below:
                 self.learnt = dict(self.held)
-        elif band == peak_band and self.fall < 3:
+        elif band == peak_band and self.fall < 3 and has_paused:
             self.fall = page(self.fall, (0.9 * amplitude - excess) / sigma - 1, 3)
             if self.fall >= 3:
                 self.write("update", "peak")
