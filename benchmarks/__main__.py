@@ -14,7 +14,7 @@ METHODS = ("ebin", "onlinesle", "astd", "saxjs", "robustperiod", "flares", "inci
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
 SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
-LONG = ["ablation", "large_file", "soak", "watch", "faults", "drift"]
+LONG = ["ablation", "large_file", "soak", "many_objects", "watch", "faults", "drift"]
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "all": SPEED + ACCURACY + LONG}
 
 
