@@ -10,9 +10,18 @@ from importlib import import_module
 
 from tests.shared_data import CHECKOUT
 
-METHODS = ("ebin", "onlinesle", "astd", "saxjs", "robustperiod", "flares", "incidents")
+METHODS = (
+    "ebin",
+    "onlinesle",
+    "astd",
+    "saxjs",
+    "robustperiod",
+    "flares",
+    "incidents",
+    "transients",
+)
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
-SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "rivals")]
+SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "packets", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
 LONG = ["ablation", "large_file", "soak", "many_objects", "watch", "faults", "drift"]
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "all": SPEED + ACCURACY + LONG}
