@@ -25,6 +25,8 @@ def output(name, params):
     times, values = with_dirt(eventful(700)[: SEARCHED_SAMPLES if "every" in params else SAMPLES])
     if "every" in params:
         values += 3 * np.sin(2 * np.pi * times / 7)
+    elif name == "transients":  # the flare is within what its wave allows
+        values += 100 * (times >= 60) * np.exp(-abs(times - 65) / 10)
     elif name == "onlinesle" or (name, params.get("method")) == ("astd", "published"):
         params = params | SHORT_WINDOW
     trace = traced(lambda: find_operator(name)(**params), values, times)
@@ -51,8 +53,11 @@ def test_the_built_in_operators_give_the_same_output(interpreted):
             np.testing.assert_allclose(columns[name], column, 1e-4, 1e-5, err_msg=f"{case} {name}")
         for name, records in compiled_events.items():
             for ours, theirs in zip(events[name], records, strict=True):
+                for own in (ours, theirs):
+                    for number, band in enumerate(own.pop("bands", ())):
+                        own |= {(number, key): value for key, value in band.items()}
                 for key, value in theirs.items():
-                    exact = isinstance(value, str)
+                    exact = isinstance(value, str | None)
                     close = value if exact else pytest.approx(value, 1e-4, 1e-5, nan_ok=True)
                     assert ours[key] == close, (case, name, key)
 
