@@ -60,7 +60,6 @@ RULES = {
     "Silence for known cycles": ("flares.verdict", {"CYCLE_MARGIN": 0.0}),
     "A frame's scatter": ("flares.field", {"BURST": 0.0}),
     "Uneven responses to a condition": ("flares.field", {"UNEVEN": 0.0}),
-    "Short matches under a condition": ("flares.field", {"SHORT": 2**40}),
 }
 _TESTS = [f"tests/operators/test_flares{part}.py" for part in ("", "_bright", "_durations")]
 _LOWER_IS_BETTER = ("upside down", "out of transit", "million", "false", "failing", "missed")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..contract.events import FIELD, UPDATE
 from ..models.calibration import clip_at, clipped, counted, gain, once_known
-from ..models.event import ANNOUNCED, CONFIRM, END, NO_RECORD, OPEN, QUIET, signal
+from ..models.event import CONFIRM, END, NO_RECORD, OPEN, QUIET, signal
 from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.kernel import formula, inline_kernel, kernel
 from ..numerics.order import median, ranked
@@ -28,7 +28,6 @@ _CLIP = clip_at(OUTLIER)
 NOTABLE = 1.5  # sigmas of the median star that are worth an alert
 LONGEST = 1024  # exposures after which a condition is the new normal
 UNEVEN = 0.5  # the share of a change of the field by which a star's own response may differ
-SHORT = 12  # samples; under a condition, a longer match may be the star's own response to it
 BURST, SCATTER_KEPT = 4.0, 0.9  # scatter lasts for several frames, and so counts several times
 
 
@@ -153,8 +152,6 @@ def correct(field: Record, star: Record) -> None:
     variance = min((UNEVEN * shift) ** 2 / noise_variance(star), 1e6)
     for lane in range(FILTERS):
         star.variance[lane] += variance
-    if field.state == ANNOUNCED:
-        star.restarted = max(star.restarted, star.count - SHORT)
 
 
 @kernel
