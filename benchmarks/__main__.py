@@ -23,8 +23,12 @@ METHODS = (
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
 SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "packets", "rivals")]
 ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
-LONG = ["ablation", "large_file", "soak", "many_objects", "watch", "faults", "drift"]
-GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "all": SPEED + ACCURACY + LONG}
+ABLATION = [
+    f"ablation.{own.stem}" for own in sorted(CHECKOUT.glob("benchmarks/ablation/[a-z]*.py"))
+]
+LONG = ["large_file", "soak", "many_objects", "watch", "faults", "drift"]
+GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "ablation": ABLATION}
+GROUPS["all"] = SPEED + ACCURACY + ABLATION + LONG
 
 
 def write_to_docs(name: str, text: str) -> None:
