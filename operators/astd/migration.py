@@ -1,114 +1,163 @@
-"""State of version 1, in which one Kalman filter also followed the seasons that were given."""
+"""Carries over the state of versions 1 and 2: each season's shape and phase, the level, the noise.
+
+Version 1 kept shapes, whose periods were in samples and which added up. Version 2 did so too if
+it found its period itself. Otherwise it kept profiles, with the day and the week last.
+"""
+
+import math
 
 import numpy as np
 
 from ..contract.bank import Bank
 from ..contract.stored import StoredState
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.calendar import day_length
 from ..numerics.kernel import kernel
-from .forecasts import SIGMA_PER_SCALE
-from .lineup import fixed_period, lay_out, take_periods
-from .profile import Marks
-from .profile_state import LEARNING, MAX_SEASONS, NONE, VISITS, WEEK
-from .shape import read
-from .state import WARM_UP, Record
+from .periods import SAME_PERIOD, follow_settings, follow_step, lay_out, multiple
+from .profile import Outliers, read, wrapped
+from .season import LEAST_MEMORY, loosen_phase, start_season
+from .state import MAX_SEASONS, MONTH, WARM_UP
+from .trend import OUTLIER, start_trend
 
-_SAME_PERIOD = 0.02
 _KNOWN = 96  # samples that the stored level and noise count for
+_PHASE_ERROR, _FREQUENCY_ERROR = 0.01, 0.001
+_SERIES = np.dtype([(name, "f8") for name in ("cadence", "day", "level", "slope", "noise")])
+_SEASON = np.dtype(
+    [(name, "f8") for name in ("period", "phase", "level", "weight", "cycles")]
+    + [("first", "i8"), ("nodes", "i8")]
+)
 
 
-def carry_over_seasons(stored: StoredState, state: Bank, rows: Ints, settings: Floats) -> None:
-    """Copy each learnt shape into the profile that takes its place, with the level and noise."""
-    old, names = stored.state, ("head", "trend", "seasons", "profiles", "marks")
-    shapes = np.ascontiguousarray(old["shapes"], np.float32)
-    _carry_over(
-        *(old["head"], old["seasons"], shapes, stored.times, stored.cadences, stored.unit_seconds),
-        *(rows, *(state[name] for name in names), settings),
-    )
+def carry_over(stored: StoredState, state: Bank, rows: Ints, setting: Records) -> None:
+    old, additive = stored.state["head"], "shapes" in stored.state
+    state.load_by_name(rows, {"head": old})
+    head, series = state["head"][rows], np.zeros(len(rows), _SERIES)
+    seasons = np.zeros(stored.state["seasons"].shape, _SEASON)
+    clocks = zip(stored.unit_seconds, stored.times, stored.cadences, strict=True)
+    series["day"] = [day_length(*clock) for clock in clocks]
+    per_unit = 1 / np.where(old["unit"] > 0, old["unit"], np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):  # for seasons that have not begun
+        reader = _read_shapes if additive else _read_profiles
+        nodes = reader(stored, per_unit, head, series, seasons)
+    state["head"][rows] = head
+    if searching := state["search"].shape[1] > 0:
+        search = state["search"][rows, 0]
+        search["history"], search["period"] = stored.state["history"], seasons["period"][:, 0]
+        for name in ("ticks", "sums", "counts", "due", "searches"):
+            search[name] = old[name]
+        # A sine's differences at half its period have four times its variance.
+        search["strength"] = 4 * stored.state["seasons"]["power"][:, 0]
+        state["search"][rows, 0] = search
+    arrays = (state[name] for name in ("head", "seasons", "profiles", "outliers"))
+    _carry_over(*arrays, setting, rows, series, seasons, nodes, additive, searching)
+
+
+def _read_shapes(
+    stored: StoredState, per_unit: Floats, head: Records, series: Records, seasons: Records
+) -> Floats:
+    old, own, shapes = (stored.state[name] for name in ("head", "seasons", "shapes"))
+    # With no clock, periods stay in samples and the time unknown until the next sample.
+    series["cadence"] = head["sample_length"] = cadences = np.nan_to_num(stored.cadences, nan=1.0)
+    head["time"] = stored.times - old["missing"] * stored.cadences
+    head["age"], head["zone_offset"] = old["ticks"] * cadences, np.nan
+    head["first_values"] = old["covariance"].reshape(len(old), -1)[:, :WARM_UP]
+    series["level"] = (old["level"] - old["origin"]) * per_unit
+    series["slope"], series["noise"] = old["slope"] * per_unit, old["noise"] * per_unit**2
+    seasons["period"] = np.where(own["bins"] > 0, cadences[:, None] / own["rate"], 0.0)
+    seasons["phase"], seasons["cycles"] = own["phase"], np.maximum(own["cycles"], 1)
+    seasons["first"], seasons["nodes"] = shapes.shape[2] * np.arange(own.shape[1]), own["bins"]
+    seasons["level"], seasons["weight"] = series["level"][:, None], 1.0
+    return np.array(shapes.reshape(len(old), -1), np.float32)
+
+
+def _read_profiles(
+    stored: StoredState, per_unit: Floats, head: Records, series: Records, seasons: Records
+) -> Floats:
+    old, own, trend = (stored.state[name] for name in ("head", "seasons", "trend"))
+    head["zone_offset"] -= old["clock_shift"]
+    cadences = np.where(np.isnan(stored.cadences), old["sample_length"], stored.cadences)
+    series["cadence"] = np.where(old["day_nodes"] > 0, series["day"] / old["day_nodes"], cadences)
+    series["level"] = (trend["level"] - old["origin"]) * per_unit
+    series["slope"] = trend["slope"] * per_unit
+    series["noise"] = math.pi / 2 * (trend["scale"] * per_unit) ** 2  # of a mean absolute error
+    for name in _SEASON.names or ():
+        seasons[name] = own[name]
+    return np.where(stored.state["marks"], stored.state["profiles"], np.float32(np.nan))
 
 
 @kernel
 def _carry_over(
-    old_heads: Floats,
-    old_seasons: Floats,
-    old_shapes: Floats,
-    times: Floats,
-    cadences: Floats,
-    unit_seconds: Floats,
-    rows: Ints,
-    heads: Floats,
-    trends: Floats,
-    all_seasons: Floats,
+    heads: Records,
+    all_seasons: Records,
     all_profiles: Floats,
-    all_marks: Marks,
-    setting: Floats,
+    all_outliers: Outliers,
+    setting: Records,
+    rows: Ints,
+    all_series: Records,
+    all_old: Records,
+    old_nodes: Floats,
+    additive: bool,
+    searching: bool,
 ) -> None:
     settings = setting[0]
     for i in range(len(rows)):
-        old, head, trend = old_heads[i], heads[rows[i]], trends[rows[i]]
-        seasons, marks = all_seasons[rows[i]], all_marks[rows[i]]
-        if old.usable < WARM_UP:
+        head, seasons, series, old = heads[rows[i]], all_seasons[rows[i]], all_series[i], all_old[i]
+        profiles, outliers = all_profiles[rows[i]], all_outliers[rows[i]]
+        cadence, day = series.cadence, series.day
+        if head.usable < WARM_UP:
             continue
-        # With no clock, periods stay in samples and the time unknown until the next sample.
-        cadence = 1.0 if np.isnan(cadences[i]) else cadences[i]
-        head.time, head.zone_offset = times[i] - old.missing * cadences[i], np.nan
-        head.usable, head.missing, head.origin, head.unit = (
-            WARM_UP,
-            old.missing,
-            old.level,
-            old.unit,
-        )
-        head.age = old.ticks * cadence
-        head.sample_length, head.regular, head.reach = cadence, _KNOWN, 1.0
-        trend.level, trend.slope, trend.memory, trend.count = old.level, old.slope, _KNOWN, _KNOWN
-        trend.scale = np.sqrt(old.noise) / SIGMA_PER_SCALE
-        day, fixed = day_length(unit_seconds[i], times[i], cadences[i]), settings.periods[0] > 0
-        lay_out(head, seasons, marks, settings, cadence, day if len(seasons) > WEEK else np.nan)
-        for number in range(len(old_seasons[i])):
-            shape = old_seasons[i, number]
-            if fixed:
-                head.given[number] = fixed_period(head, settings, number, day)
-            elif shape.bins:
-                head.given[number] = shape.wanted * cadence
-        take_periods(head, seasons, marks, cadence, False, day, fixed)
-        for number in range(len(old_seasons[i])):
-            shape = old_seasons[i, number]
-            heir = _heir(seasons, shape.wanted * cadence) if shape.bins else NONE
-            while heir != NONE:  # a child's profile holds its parent's too
-                season = seasons[heir]
-                _add_shape(
-                    season, all_profiles[rows[i]], marks, shape, old_shapes[i, number], cadence
-                )
-                season.slope = season.bare_slope = old.slope / cadence / old.unit
-                season.scale = trend.scale / old.unit
-                head.reach, heir = max(head.reach, season.amplitude), season.child
+        head.usable, head.previous = max(head.usable, _KNOWN), series.level
+        head.level, head.spread = head.origin + head.unit * series.level, series.noise
+        start_trend(head.trend, series.level, series.noise, _KNOWN)
+        head.trend.filter[1] = series.slope
+        lay_out(head, seasons, profiles, outliers, settings, cadence, day)
+        if settings.periods[0]:
+            follow_settings(head, seasons, profiles, outliers, settings, cadence, False, day)
+        elif not searching:
+            given = head.first_values[:MAX_SEASONS]  # spare, now that the warm-up is over
+            for number in range(MAX_SEASONS):
+                given[number] = old[number].period / cadence
+            follow_step(head, seasons, profiles, outliers, given, cadence)
+        elif old[0].period:
+            start_season(seasons[0], profiles, outliers, old[0].period, old[0].nodes, 0.0)
+            seasons[0].nested = 1
+        for number in range(len(seasons)):
+            if seasons[number].period and not (settings.calendar and number == MONTH):
+                _inherit(head, seasons[number], profiles, old, old_nodes[i], additive)
+        head.spread += series.level**2
 
 
 @kernel
-def _heir(seasons: Floats, period: float) -> int:
-    """The season of this period or else the calendar's shortest that holds it."""
-    for number in range(len(seasons)):
-        ratio = seasons[number].period / period
-        cycles = 1.0 if number < MAX_SEASONS else max(np.rint(ratio), 1.0)
-        if abs(ratio - cycles) <= _SAME_PERIOD * cycles:
-            return number
-    return NONE
-
-
-@kernel
-def _add_shape(
-    season: Record, profiles: Floats, marks: Marks, old: Record, shape: Floats, cadence: float
+def _inherit(
+    head: Record, season: Record, profiles: Floats, old: Records, old_nodes: Floats, additive: bool
 ) -> None:
-    cycles = np.rint(season.period / (old.wanted * cadence))
-    for node in range(season.nodes):
-        at = season.first + node
-        value = read(shape, old.bins, old.phase + cycles * node / season.nodes)
-        profiles[at] = value + (profiles[at] if marks[at] else 0.0)
-        marks[at] = min(max(int(old.cycles / cycles), 2), VISITS)
-    season.behind = profiles[season.first + season.nodes - 1]
-    season.stage, season.cycles = LEARNING, max(int(old.cycles / cycles), 2)
-    season.level = season.bare_level = 0.0
-    season.amplitude = np.sqrt(season.amplitude**2 + old.power)
-    season.forecasts, season.weight = _KNOWN + season.nodes, 1.0
-    season.advantage = season.contrast = old.power * season.nodes
+    """Take the old season of this period, and add those that divide it if they were additive."""
+    level, begun = head.trend.filter[0], False
+    for own in old:
+        same = abs(own.period - season.period) <= SAME_PERIOD * season.period
+        times = 1.0 if same else multiple(season.period, own.period) * additive
+        if not (own.period and times) or (begun and not additive):
+            continue
+        if not begun:
+            season.phase, season.cycles = wrapped(season, own.phase * same), own.cycles / times
+            season.weight, level = own.weight, level if np.isnan(own.level) else own.level
+        for node in range(season.nodes):
+            at, phase = (
+                season.first + node,
+                own.phase + times * (node / season.nodes - season.phase),
+            )
+            value = read(own, old_nodes, wrapped(own, phase))[0]
+            profiles[at] = profiles[at] + value if begun else value
+        if same and not season.wall_clock:
+            loosen_phase(season, _PHASE_ERROR, _FREQUENCY_ERROR)
+            season.loop[1] = season.period / own.period - 1
+        begun = True
+    if not begun:
+        return
+    for value in profiles[season.first : season.first + season.nodes]:
+        if not np.isnan(value):
+            season.total, season.seen = season.total + value, season.seen + 1
+            head.spread += np.float64(value) ** 2 / season.nodes
+    start_trend(season.trend, level, head.trend.noise, _KNOWN)
+    season.variance = LEAST_MEMORY / OUTLIER**2  # as from so many samples with a contrast of 1σ
+    season.covariance, season.recent[0] = season.weight * season.variance, np.inf

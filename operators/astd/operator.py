@@ -11,11 +11,11 @@ from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..numerics.arrays import Ints
 from ..onlinesle.plan import make_plan
-from . import phased, profile_state, published, robust, state
-from .migration import carry_over_seasons
+from . import model, published, state
+from .migration import carry_over
 from .params import AstdParams
-from .profile_state import MAX_SEASONS, SHARED_NODES, WEEK
-from .seasons import WORK_SHAPE
+from .search import WORK_SHAPE
+from .state import CALENDAR_SEASONS, MAX_SEASONS, OWN_NODES, SHARED_NODES
 
 _PUBLISHED_WINDOW, _PUBLISHED_GAMMA, _GAMMA = 300, 0.7, 0.2
 
@@ -41,7 +41,7 @@ class Astd(Operator):
     outputs = ("components",)
     columns = ("trend", "seasonal", "residual", "period", "adjusted")
     variants = ({}, {"method": "published"}, {"periods": [25, 40]}, {"time_periods": [20, 40]})
-    version = 2
+    version = 3
 
     def __init__(self, **params: Any) -> None:
         super().__init__(**params)
@@ -55,28 +55,26 @@ class Astd(Operator):
             return
         if chosen.periods_from:
             self.side_inputs = tuple(f"{chosen.periods_from}.period{n}" for n in (1, 2, 3))
-        shared = chosen.gamma or _GAMMA, chosen.window, chosen.event_length, chosen.max_gap
-        if not chosen.has_periods:
-            self._constants = [np.array([shared], state.SETTINGS), np.empty(WORK_SHAPE)]
-            return
         fixed = [*chosen.fixed_periods(), *[(0, 0, 0)] * MAX_SEASONS][:MAX_SEASONS]
-        self._constants = [np.array([(*shared, *zip(*fixed, strict=True))], profile_state.SETTINGS)]
+        calendar = chosen.calendar and bool(chosen.periods_from)
+        settings = chosen.gamma or _GAMMA, chosen.window, chosen.event_length, chosen.max_gap
+        setting = np.array([(*settings, calendar, *zip(*fixed, strict=True))], state.SETTINGS)
+        self._constants = [setting, np.empty(WORK_SHAPE)]
 
     def layout(self) -> Layout:
         chosen = self.params
         if chosen.method == "published":
             return published.layout(chosen.window or _PUBLISHED_WINDOW)
         if chosen.periods_from:
-            return profile_state.layout(WEEK + 1 if chosen.calendar else MAX_SEASONS, SHARED_NODES)
+            return state.layout(CALENDAR_SEASONS * chosen.calendar + MAX_SEASONS, SHARED_NODES)
         if fixed := chosen.fixed_periods():
-            return profile_state.layout(len(fixed), sum(period.room for period in fixed))
-        return state.LAYOUT
+            return state.layout(len(fixed), sum(period.room for period in fixed))
+        return state.layout(1, OWN_NODES, searching=True)
 
     @cached_property
     def _call(self) -> tuple[Any, tuple[str, ...]]:
         """The kernel of the chosen form, and the names of the arrays that it takes first."""
-        form = phased if self.params.has_periods else robust
-        form = published if self.params.method == "published" else form
+        form = published if self.params.method == "published" else model
         return form.decompose, tuple(self.layout())
 
     def update(self, samples: Samples) -> Result:
@@ -84,10 +82,9 @@ class Astd(Operator):
         out.fill(np.nan)
         arguments = [*map(self.state.__getitem__, names), *self._constants]
         arguments += samples.rows, samples.values, samples.steps, samples.flags
-        if decompose is phased.decompose:
-            arguments += samples.times, samples.cadences, *samples.calendar(), samples.side
-        elif decompose is robust.decompose:
-            arguments.append(samples.hashes)
+        if decompose is model.decompose:
+            arguments += samples.times, samples.cadences, *samples.calendar()
+            arguments += samples.hashes, samples.side
         decompose(*arguments, out)
         seasonal, adjusted = out[1], out[4]
         np.subtract(samples.values, seasonal, adjusted)
@@ -95,8 +92,8 @@ class Astd(Operator):
         return Result(parts | {"period": out[3], "adjusted": adjusted}, {})
 
     def migrate(self, stored: StoredState, rows: Ints) -> Result:
-        if self.params.has_periods:
-            carry_over_seasons(stored, self.state, rows, self._constants[0])
-        else:
+        if self.params.method == "published":
             stored.copy_to(self.state, rows)
+        else:
+            carry_over(stored, self.state, rows, self._constants[0])
         return Result()

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from ...schemas.times import duration_seconds
 from ..contract.params import Params, Period, Window, param
-from .profile_state import MAX_SEASONS, MOST_NODES, SAMPLES, SECONDS, SPARSE_NODES, TIME
+from .state import MAX_SEASONS, MOST_NODES, SAMPLES, SECONDS, SPARSE_NODES, TIME
 
 _LONGEST_PERIOD = 1_000_000
 _LESSER_ROOM = 512  # nodes for a season of unknown length that is not the longest
@@ -35,7 +35,8 @@ class AstdParams(Params):
     window: Window = param(
         0,
         "The number of samples that the trend is smoothed over. With 0 it is half the "
-        "shortest period and at least 24, or for `published` the paper's N of 300.",
+        "shortest period and at least 24, but less if the level wanders, or for "
+        "`published` the paper's N of 300.",
         ge=0,
         le=100_000,
     )
@@ -64,11 +65,13 @@ class AstdParams(Params):
         max_length=MAX_SEASONS,
     )
     calendar: bool = param(
-        False, "With `periods_from`, the day and the week are tried too, from the first sample on."
+        False,
+        "With `periods_from`, the day, the week and the days of the month are tried too, from "
+        "the first sample on.",
     )
     event_length: Window = param(
         40,
-        "A departure that holds its level for more samples than this becomes a step in the trend.",
+        "A departure to one side that lasts for this many samples becomes a step in the trend.",
         keeps_state=True,
         ge=8,
         le=100_000,

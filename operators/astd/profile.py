@@ -1,170 +1,105 @@
-"""A season's profile: values at even phases, each of which learns once the phase has passed it.
+"""A season's profile: values at even phases, called nodes, with straight lines between them.
 
-A forecast thus never rests on the cycle that it is made for, and its error shows what the season
-is worth.
+A node is updated once the phase has passed it, so no forecast rests on the cycle that it is for.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats
-from ..numerics.kernel import kernel
-from .profile_state import (
-    DOUBLING,
-    FILLING,
-    LEARNING,
-    MOST_DOUBLINGS,
-    NONE,
-    TILTED,
-    VISITS,
-    WAS_HIGH,
-)
-from .shape import cubic
-from .state import Record
+from ..numerics.arrays import Floats, Record
+from ..numerics.kernel import inline_kernel, kernel
 
-Marks = NDArray[np.uint8]
+Outliers = NDArray[np.int8]
 
+HALF_WEIGHT = 2.0  # times the limit of outliers: an error of this size has half the usual gain
+GROWTH = 1  # octaves by which an outlier may exceed the one that it repeats
 _ON_NODE = 1e-6  # of the nodes' spacing: rounding must not put a sample just before its node
-_LEAST_SHARE = 0.25  # of a sample, for a node to learn from it
-_SMALL_OUTLIER = 1 / 8  # of the amplitude: sizes below it are not told apart
-_LARGE_MEAN, _UNSEEN_STEP = 0.25, 0.1  # of the amplitude, and of the noise
-_REPEAT_MEMORY = 48  # nodes
-_CHANCE_REPEATS = 0.25  # about two sigmas of their share in noise
+_LEAST_SHARE = 0.25  # of a sample, for a node to be updated by it
+_OCTAVES = 64  # of an outlier's size, on either side of 1, that a byte can tell
 
 
-@kernel
-def advance(season: Record, profiles: Floats, marks: Marks, cycles: float, gamma: float) -> bool:
-    """Move the phase on, and let the nodes that it leaves learn. True if a cycle has ended."""
-    nodes, left = season.nodes, season.node
-    turns = np.floor(season.phase + cycles + _ON_NODE / nodes)
-    season.phase += cycles - turns
-    season.node = max(min(int(season.phase * nodes + _ON_NODE), nodes - 1), 0)
-    moved = season.node - left + turns * nodes
-    if moved:
-        season.behind = profiles[season.first + (season.node or nodes) - 1]
-        _learn_node(season, profiles, marks, left, gamma)
-        season.sums[0], season.shares[0] = season.sums[1], season.shares[1]
-        season.sums[1] = season.shares[1] = 0.0
-        if moved != 1:
-            _learn_node(season, profiles, marks, (left + 1) % nodes, gamma)
-            season.sums[0] = season.shares[0] = 0.0
-    if turns < 1:
-        return False
-    _end_cycle(season, profiles, marks)
-    return True
+@inline_kernel
+def _place(season: Record, phase: float) -> tuple[int, int, float]:
+    """The nodes on either side of a phase, and the second one's share."""
+    place = phase * season.nodes
+    node = min(int(place + _ON_NODE), season.nodes - 1)
+    return node, node + 1 if node + 1 < season.nodes else 0, max(place - node, 0.0)
 
 
-@kernel
-def _learn_node(season: Record, profiles: Floats, marks: Marks, node: int, gamma: float) -> None:
-    share, at = season.shares[0], season.first + node
-    if share < _LEAST_SHARE:
-        return
-    error, mark = season.sums[0] / share, int(marks[at])
-    visits, high = mark & VISITS, WAS_HIGH if error > 0 else 0
-    repeats = high == mark & WAS_HIGH
-    if not visits:
-        profiles[at], marks[at] = error, 1
-    elif abs(error) <= season.limit:
-        if visits > 1:
-            season.repeated += abs(error) * (2 * repeats - 1) - season.repeated / _REPEAT_MEMORY
-            season.gathered += abs(error) - season.gathered / _REPEAT_MEMORY
-        # Errors that repeat from cycle to cycle are the profile's, so it learns them faster.
-        misfit = season.repeated / season.gathered if season.gathered else 0.0
-        gain = max(1 / (visits + 1) if visits < VISITS else 0.0, gamma, misfit - _CHANCE_REPEATS)
-        profiles[at] += gain * min(share, 1.0) * error
-        marks[at] = min(visits + 1, VISITS) | high
-    else:
-        doublings, size = 1, 2 * max(season.limit, _SMALL_OUTLIER * season.amplitude)
-        while doublings < MOST_DOUBLINGS and size < abs(error):
-            doublings, size = doublings + 1, 2 * size
-        before = mark // DOUBLING
-        if repeats and doublings <= before:  # once is an event, twice the season
-            profiles[at] += error
-            marks[at] = 1
-        else:
-            marks[at] = visits | high | doublings * DOUBLING
+@inline_kernel
+def wrapped(season: Record, phase: float) -> float:
+    """Less its whole cycles."""
+    return float(phase - np.floor(phase + _ON_NODE / season.nodes))
 
 
-@kernel
-def _end_cycle(season: Record, profiles: Floats, marks: Marks) -> None:
-    """Move the trend and the mean from the profile to the level."""
-    first, nodes = season.first, season.nodes
-    tilt = season.tilt if season.stage == TILTED else 0.0
-    total = squares = seen = 0.0
-    for node in range(nodes):
-        if marks[first + node]:
-            profiles[first + node] -= tilt * (node / nodes - 0.5)
-            total, seen = total + profiles[first + node], seen + 1
-    mean = total / max(seen, 1.0)
-    large = season.parent == NONE and abs(mean) > _LARGE_MEAN * season.amplitude
-    if season.stage != FILLING and not large:
-        most = _UNSEEN_STEP * season.scale  # it shows as a step in the adjusted series
-        mean = min(max(mean, -most), most)
-    for at in range(first, first + nodes):
-        if marks[at]:
-            profiles[at] -= mean
-            squares += float(profiles[at]) ** 2
-    season.amplitude = math.sqrt(squares / max(seen, 1.0))
-    season.behind -= mean + tilt / 2
-    season.level += mean + tilt / 2
-    season.slope += tilt / season.period
-    season.cycles, season.tilt = season.cycles + 1, 0.0
-    filled = season.stage == FILLING and 2 * seen > nodes
-    season.stage = TILTED if filled and season.cycles == 1 else LEARNING
-    if season.cycles == 1:
-        season.bare_level, season.forecasts = season.level, 0
+@inline_kernel
+def read(season: Record, profiles: Floats, phase: float) -> tuple[float, float]:
+    """The profile and its gradient. The value is NaN if the nearest node has not been seen."""
+    node, second, share = _place(season, phase)
+    left = np.float64(profiles[season.first + node])
+    right = np.float64(profiles[season.first + second])
+    if np.isnan(right - left):
+        return left if share < 0.5 else right, 0.0
+    return left + share * (right - left), (right - left) * season.nodes
 
 
-@kernel
-def read(season: Record, profiles: Floats, marks: Marks) -> None:
-    """Set the profile's value and gradient at the season's phase."""
-    nodes, node, first = season.nodes, season.node, season.first
-    share = _share(season)
-    second = node + 1 if node + 1 < nodes else 0
-    third = first + (second + 1 if second + 1 < nodes else 0)
-    has_b, has_c = marks[first + node] > 0, marks[first + second] > 0
-    if season.stage == FILLING or not (has_b if share < 0.5 else has_c):
-        season.value = np.nan
-        return
-    b = float(profiles[first + (node if has_b else second)])
-    c = float(profiles[first + second]) if has_c else b
-    a = season.behind if marks[first + (node or nodes) - 1] else b
-    d = float(profiles[third]) if marks[third] else c
-    season.value = cubic(a, b, c, d, share)
-    season.gradient = ((1 - share) * (c - a) + share * (d - b)) * nodes / 2
-
-
-@kernel
-def gather(season: Record, marks: Marks, detrended: float) -> None:
-    """Share a sample between the nodes on either side. A node not yet seen takes it whole."""
-    later = _share(season)
+@inline_kernel
+def gather(season: Record, profiles: Floats, detrended: float) -> None:
+    """Share a sample's error between the nodes on either side. One not yet seen gets the value."""
+    node, second, later = _place(season, season.phase)
     for side in range(2):
-        node = season.node + side if season.node + side < season.nodes else 0
-        error = detrended - season.value if marks[season.first + node] else detrended
-        if not np.isnan(error):
-            share = later if side else 1 - later
+        at, share = (second, later) if side else (node, 1 - later)
+        error = detrended if np.isnan(profiles[season.first + at]) else detrended - season.value
+        if share > _ON_NODE and not np.isnan(error):
             season.sums[side] += share * error
             season.shares[side] += share
 
 
-@kernel
-def is_confirmed(season: Record, marks: Marks) -> bool:
-    """Whether the profile at this phase rests on more than one cycle."""
-    node = (season.node + (_share(season) >= 0.5)) % season.nodes
-    return bool(marks[season.first + node] & VISITS > 1)
+@inline_kernel
+def advance(
+    season: Record, profiles: Floats, outliers: Outliers, cycles: float, gamma: float, reach: float
+) -> None:
+    """Move the phase on, and update the nodes that it leaves behind.
+
+    `reach` is the limit of outliers at a node that has not been seen.
+    """
+    node, second, _ = _place(season, season.phase)
+    phase, season.phase = season.phase + cycles, wrapped(season, season.phase + cycles)
+    moved = np.floor(phase * season.nodes + _ON_NODE) - node
+    for passed in range(int(min(abs(moved), 2))):
+        if season.shares[0] >= _LEAST_SHARE:
+            at = season.first + (second if passed else node)
+            _update_node(season, profiles, outliers, at, gamma, reach)
+        season.sums[0], season.shares[0] = season.sums[1], season.shares[1]
+        season.sums[1] = season.shares[1] = 0.0
+    season.cycles += phase > season.phase
+
+
+@inline_kernel
+def _update_node(
+    season: Record, profiles: Floats, outliers: Outliers, at: int, gamma: float, reach: float
+) -> None:
+    """Exponential smoothing (Winters 1960). An outlier counts once it has come twice running."""
+    error, is_new, last = season.sums[0] / season.shares[0], np.isnan(profiles[at]), outliers[at]
+    limit = reach if is_new else season.trend.limit
+    outliers[at] = size = _octave(error) if abs(error) > limit else 0
+    if size and last * error > 0 and abs(size) - abs(last) <= GROWTH:
+        gain, outliers[at] = 1.0, 0
+    elif is_new:
+        if size:
+            return
+        gain = 1.0
+    else:
+        excess = error / (HALF_WEIGHT * limit) if error else 0.0
+        gain = max(1 / (season.cycles + 1), gamma) * min(season.shares[0], 1.0) / (1 + excess**4)
+    before = 0.0 if is_new else np.float64(profiles[at])
+    profiles[at] = before + gain * error
+    season.total += np.float64(profiles[at]) - before
+    season.seen += is_new
 
 
 @kernel
-def forget_outliers(season: Record, marks: Marks) -> None:
-    """They have been explained, so they must not count towards a change of the profile."""
-    for at in range(season.first, season.first + season.nodes):
-        marks[at] &= VISITS | WAS_HIGH
-    season.sums[0] = season.sums[1] = season.shares[0] = season.shares[1] = 0.0
-
-
-@kernel
-def _share(season: Record) -> float:
-    share = season.phase * season.nodes - season.node
-    return share if share > _ON_NODE else 0.0
+def _octave(error: float) -> int:
+    """Its sign and its size to a factor of two, in a byte that is not 0."""
+    size = min(max(np.log2(abs(error)) + _OCTAVES, 1), 2 * _OCTAVES - 1)
+    return int(size) if error > 0 else -int(size)

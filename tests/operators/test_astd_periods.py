@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.accuracy.made_sensors import CLOCK_CHANGE_DAY, DAY, HOUR, TAU, healthy
 from epicycle.operators import Astd, Stream
-from epicycle.operators.astd import forecasts, profile, profile_state, trend
+from epicycle.operators.astd import profile, season, state, trend
 from epicycle.topologies import Pipeline, Topology
 from tests.twins import astd as twin
 
@@ -31,36 +31,37 @@ def record(dtype, **fields):
 
 def test_the_trend_equals_its_twin():
     values = 0.1 * np.arange(60) + NOISE[:60]
-    state = record(profile_state.TREND, level=values[1], slope=values[1] - values[0], memory=2)
-    state["scale"], state["count"] = 100, 100
-    settings = record(profile_state.SETTINGS, window=100, event_length=40, max_gap=50)
-    found = [trend.follow_trend(state[0], settings[0], value, 0, np.nan) for value in values[2:]]
-    assert found == pytest.approx(twin.line_forecasts(values))
+    through_two = values[1], values[1] - values[0], 1, 1, 2
+    (own,) = record(state.TREND, filter=through_two, noise=100, pending_noise=100, count=100)
+    errors = [trend.follow(own, value, 1.0, 100.0, 40.0, 0.0) for value in values[2:]]
+    assert values[2:] - errors == pytest.approx(twin.line_forecasts(values))
 
 
 def test_a_profile_equals_its_twin():
     cycles = 5 * np.sin(TAU * np.arange(24) / 24) + NOISE[:240].reshape(10, 24)
-    cycles -= cycles.mean(axis=1, keepdims=True)
-    season = record(profile_state.SEASON, nodes=24, period=24, limit=np.inf, cycles=1)
-    nodes, marks, found = np.zeros(24, "f4"), np.zeros(24, "u1"), []
+    cycles[4, 3] += 50  # once
+    cycles[6:, 9] += 50  # for good
+    (own,) = record(state.SEASON, nodes=24)
+    own["trend"]["limit"] = 5
+    nodes, outliers, found = np.full(24, np.nan, "f4"), np.zeros(24, "i1"), []
     for value in cycles.flat:
-        season["repeated"] = 0  # the twin's gain does not rise when errors repeat by chance
-        season["gathered"] = 1e9
-        profile.read(season[0], nodes, marks)
-        found.append(season["value"][0])
-        profile.gather(season[0], marks, value)
-        profile.advance(season[0], nodes, marks, 1 / 24, 0.2)
-    assert found[24:] == pytest.approx(twin.profile_forecasts(cycles, 0.2).ravel(), abs=1e-5)
+        own["value"] = profile.read(own, nodes, own["phase"])[0]
+        found.append(own["value"])
+        profile.gather(own, nodes, value)
+        profile.advance(own, nodes, outliers, 1 / 24, 0.2, np.inf)
+    assert found[24:] == pytest.approx(twin.profile_forecasts(cycles, 0.2, 5).ravel(), abs=1e-4)
 
 
 def test_a_seasons_weight_equals_its_twin():
-    errors, rival_errors = NOISE[:500], 0.5 * NOISE[:500] + 1.5 * NOISE[500:1000]
-    season = record(profile_state.SEASON, nodes=1, limit=np.inf, parent=profile_state.NONE)
-    for season["error"], rival_error in zip(errors, rival_errors, strict=True):
-        forecasts.learn_weight(season[0], np.zeros(1, "u1"), rival_error, 1 / 100)
-    expected = twin.combining_weight(errors, rival_errors, 1 - 1 / 300)
-    assert 0.3 < expected < 1
-    assert season["weight"][0] == pytest.approx(expected)
+    contrasts = 2 * NOISE[:500]
+    unexplained = 0.6 * contrasts + NOISE[500:1000]
+    (own,) = record(state.SEASON)
+    own["trend"]["limit"] = 3.5
+    for own["contrast"], value in zip(contrasts, unexplained, strict=True):
+        season.update_weight(own, value, 100.0, np.inf)
+    expected = twin.combining_weight(unexplained, contrasts, 3.5, 1 - 1 / 300)
+    assert 0.5 < expected < 0.7
+    assert own["weight"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """ASTD as the thesis writes it, with lists that keep the whole past."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from tests.twins.onlinesle import period
 
@@ -35,20 +36,27 @@ def line_forecasts(values):
     return [np.polyval(np.polyfit(range(t), values[:t], 1), t) for t in range(2, len(values))]
 
 
-def profile_forecasts(cycles, gamma):
-    """For a row a cycle: the mean of the earlier ones, until `gamma` is the greater weight."""
-    profile, forecasts = cycles[0], []
+def profile_forecasts(cycles, gamma, limit):
+    """For a row a cycle: the mean of the earlier ones, until `gamma` is the greater weight.
+
+    Large errors count for less, but an outlier that follows one like it counts in full.
+    """
+    profile, last, forecasts = cycles[0], 0 * cycles[0], []
     for count, cycle in enumerate(cycles[1:], 2):
         forecasts.append(profile)
-        profile = profile + max(1 / count, gamma) * (cycle - profile)
+        errors = cycle - profile
+        outliers = errors * (abs(errors) > limit)
+        repeated = (outliers * last > 0) & (abs(outliers) < 2 * abs(last))
+        gains = max(1 / count, gamma) / (1 + (errors / 2 / limit) ** 4)
+        profile, last = profile + np.where(repeated, 1, gains) * errors, outliers * ~repeated
     return np.array(forecasts)
 
 
-def combining_weight(errors, rival_errors, kept):
-    """The share of a forecast that gives the least discounted squares, less two sigmas."""
-    discounts, contrasts = kept ** np.arange(len(errors))[::-1], rival_errors - errors
-    (best,) = np.linalg.lstsq((discounts**0.5 * contrasts)[:, None], discounts**0.5 * rival_errors)[
-        0
-    ]
-    terms = discounts * contrasts * np.minimum(abs(errors), abs(rival_errors))
-    return best - 2 * np.linalg.norm(terms) / (discounts @ contrasts**2)
+def combining_weight(unexplained, contrasts, limit, kept):
+    """The slope of a weighted regression of fast changes, shrunk by its own significance."""
+    y, x = (own - lfilter([0, 0.15], [1, -0.85], own) for own in (unexplained, contrasts))
+    weights = kept ** np.arange(len(x))[::-1] / (limit**2 + x**2 / 100)
+    (slope,) = np.linalg.lstsq((weights**0.5 * x)[:, None], weights**0.5 * y)[0]
+    errors = np.maximum(np.minimum(abs(y), abs(y - x)), limit / 3.5)
+    sigma = np.linalg.norm(weights * x * errors) / (weights @ x**2)
+    return slope * (1 - (2 * sigma / slope) ** 2)
