@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from ..schemas.components import BAND, PARTS
 from ..schemas.errors import EpicycleError
 from ..schemas.messages import Chunk, End, Frame, Sample
 from ..schemas.outputs import WHOLE_FIELD
@@ -118,7 +119,7 @@ class TopicRange:
         if not isinstance(names := record["series"], list):
             return value if names in (None, WHOLE_FIELD) or self.wants(names) else None
         kept = [at for at, name in enumerate(names) if self.wants(name)]
-        for field in ("series", "trend", "seasonal", "residual"):
+        for field in record.keys() & {"series", *PARTS, *BAND}:
             record[field] = [record[field][at] for at in kept]
         return orjson.dumps(record) if kept else None
 

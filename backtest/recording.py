@@ -37,6 +37,7 @@ class Lines(NamedTuple):
     thinned: Thinned | None = None
     errors: Floats | None = None  # only of a whole object, as are the bands
     bands: NDArray[np.object_] | None = None
+    forecasts: Floats | None = None  # as in `Trace`
 
 
 class Recording:
@@ -67,7 +68,10 @@ class Recording:
         kept = np.flatnonzero(numbers[trace.rows] >= 0)
         blank = np.full(len(trace.rows), np.nan)
         given: list[Any] = [trace.times, trace.values, trace.trend, trace.seasonal]
-        given += [] if trace.bands is None else [trace.errors, trace.bands]
+        if trace.bands is not None:
+            given += [trace.errors, trace.bands]
+        elif trace.forecasts is not None:
+            given.append(trace.forecasts)
         columns = (blank if column is None else column for column in given)
         self._pieces.append([numbers[trace.rows[kept]], *(column[kept] for column in columns)])
         self._room -= len(kept)
@@ -99,7 +103,11 @@ class Recording:
                 own = [column[order] for column in own]
             size, usable = int(self._sizes[number]), int(self._usable[number])
             thinned = Thinned(size, usable, own[-1]) if size > stop - start else None
-            lines[name] = Lines(own[0], own[1], own[2], own[3], thinned, *own[4:-1])
+            extra = own[4:-1]
+            named = dict(
+                zip(("errors", "bands") if extra[1:] else ("forecasts",), extra, strict=False)
+            )
+            lines[name] = Lines(own[0], own[1], own[2], own[3], thinned, **named)
         return lines
 
     def _gather(self) -> list[NDArray[Any]]:

@@ -15,7 +15,7 @@ _SHOWN = {
         *("expected", "observed", "truncated", "id"),
     ),
     "bins": ("start", "end", "count", "mean", "min", "max"),
-    "components": ("time", "trend", "seasonal", "residual"),
+    "components": ("time", "trend", "seasonal", "residual", "forecast"),
     "periods": ("time", "periods", "aliases", "irregular"),
     "dead-letters": ("reason", "detail", "origin"),
     "notices": ("alert_type", "classification", "trigger_time", "ra", "dec"),

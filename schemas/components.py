@@ -8,7 +8,10 @@ import orjson
 
 from .messages import Floats
 
-_NUMBERS = ("time", "trend", "seasonal", "residual")
+PARTS = ("trend", "seasonal", "residual")
+BAND = ("forecast", "lower", "upper")  # which a record has only if a later step gives them
+
+_NUMBERS = ("time", *PARTS, *BAND)
 _ARROW_START = b"\xff\xff\xff\xff"
 _ARROW_END = _ARROW_START + bytes(4)
 
@@ -39,7 +42,7 @@ class ArrowNames:
 
         from .arrow_stream import write_batch
 
-        schema, head = _schema(metadata)
+        schema, head = _schema(metadata, len(numbers))
         kind, count = pa.float64(), len(self._names)
         columns = [pa.Array.from_buffers(kind, count, [None, pa.py_buffer(own)]) for own in numbers]
         names = pa.array(self._names, pa.string())
@@ -57,12 +60,13 @@ def as_json(record: bytes) -> bytes:
         table = read_table(record)
         about = {key.decode(): text.decode() for key, text in table.schema.metadata.items()}
         shape, names = about["shape"], table["series"].to_pylist()
-        time, *parts = (table[name].to_numpy() for name in _NUMBERS)
+        keys = (*PARTS, *BAND) if BAND[0] in table.column_names else PARTS
+        time, *parts = (table[name].to_numpy() for name in ("time", *keys))
         fields = {"schema": about["schema"], "step": about["step"]}
         fields |= {"series": names if shape == "frame" else names[0]}
         fields |= {"time_system": about["time_system"]}
         fields["time"] = time if shape == "chunk" else time[0]
-        for name, part in zip(_NUMBERS[1:], parts, strict=True):
+        for name, part in zip(keys, parts, strict=True):
             fields[name] = part[0] if shape == "sample" else part
         fields |= {"irregular": True} if "irregular" in about else {}
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
@@ -71,9 +75,9 @@ def as_json(record: bytes) -> bytes:
 
 
 @lru_cache(256)
-def _schema(metadata: Metadata) -> tuple[Any, bytes]:
+def _schema(metadata: Metadata, numbers: int) -> tuple[Any, bytes]:
     import pyarrow as pa
 
-    fields = [("series", pa.string()), *((name, pa.float64()) for name in _NUMBERS)]
+    fields = [("series", pa.string()), *((name, pa.float64()) for name in _NUMBERS[:numbers])]
     schema = pa.schema(fields, dict(metadata))
     return schema, schema.serialize().to_pybytes()

@@ -18,6 +18,8 @@ _CAUSES = {
 _DIRECTED_CAUSES = {
     ("level", "flare"): "too high",
     ("level", "dip"): "too low",
+    ("limit", "flare"): "above its limit",
+    ("limit", "dip"): "below its limit",
     ("step", "flare"): "step up",
     ("step", "dip"): "step down",
 }
@@ -92,4 +94,6 @@ def kind_text(alert: Mapping[str, Any]) -> str:
     kind, cause = str(alert["kind"]), alert.get("cause")
     if not isinstance(cause, str):
         return _KINDS.get(kind, kind)
+    if kind == "field":
+        return "many sensors silent" if cause == "silent" else "many sensors at once"
     return _DIRECTED_CAUSES.get((cause, kind)) or _CAUSES.get(cause, cause)

@@ -2,7 +2,7 @@
 const COLOURS = {
   value: "#8a94a6", bins: "#1d2430", trend: "#0072b2", seasonal: "#009e73", period: "#7b52ab",
   flare: "#d55e00", dip: "#56b4e9", change: "#cc79a7", field: "#b8a000", label: "#009e73",
-  transient: "#5b8def",
+  transient: "#5b8def", silent: "#667085", forecastBand: "#0072b224",
 };
 const LEFT = 76, RIGHT = 12, GAP = 14, AXIS = 38;
 const VISITS_AROUND = 8;
@@ -18,6 +18,9 @@ function unpack(series) {
     lines.trend = column(2, series.unit, series.level);
     lines.seasonal = column(3, series.unit, 0);
     lines.residual = lines.values.map((value, i) => value - lines.trend[i] - lines.seasonal[i]);
+  }
+  if (floats.length > 4 * size) {
+    [lines.forecast, lines.lower, lines.upper] = [4, 5, 6].map((n) => column(n, series.unit, series.level));
   }
   return series.bands ? { ...lines, ...unpackVisits(series) } : lines;
 }
@@ -47,6 +50,11 @@ function dateTicks(from, to, most, system) {
     const seconds = (first + n) * step, [date, clock] = timeText(seconds, "unix").split(" ");
     return [seconds / unit, clock && seconds % 86400 ? clock.slice(0, step < 60 ? 8 : 5) : date];
   });
+}
+
+// The legend of the line through the values, which has this name unless it is a forecast.
+function modelLegend(lines, name) {
+  return lines.forecast ? [["forecast", COLOURS.trend], ["its band", COLOURS.forecastBand]] : [[name, COLOURS.trend]];
 }
 
 function colourOf(kind) {
@@ -168,7 +176,7 @@ class Chart {
 
   // The line that is drawn through the values, if there is one.
   model() {
-    return this.lines.trend;
+    return this.lines.forecast ?? this.lines.trend;
   }
 
   draw() {
@@ -205,6 +213,7 @@ class Chart {
     for (const alert of this.alerts) {
       this.band(alert.start, alert.end, top, height, colourOf(alert.kind), areVisits ? 0.1 : 0.2);
     }
+    if (name === "value" && lines.forecast) this.envelope(lines.lower, lines.upper, y);
     if (areVisits) drawVisits(this, y);
     else if (column) this.line(column, y, COLOURS[name] || COLOURS.value);
     if (name === "value") this.marks(y, top, height);
@@ -253,6 +262,23 @@ class Chart {
     close();
     pen.strokeStyle = colour;
     pen.stroke();
+  }
+
+  // Fills each pixel column from the lowest of `lower` to the highest of `upper`.
+  envelope(lower, upper, y) {
+    const { pen, first, stop } = this, times = this.lines.times;
+    const reach = Math.max(3 * this.width / (stop - first), 2);
+    const edge = (i, other) => {
+      const x = this.x(times[i]);
+      return Math.round(x + Math.max(Math.min((this.x(times[other] ?? times[i]) - x) / 2, reach), -reach));
+    };
+    pen.beginPath();
+    for (let i = first; i < stop; i++) {
+      const left = edge(i, i - 1), [top, bottom] = [y(lower[i]), y(upper[i])].sort((a, b) => a - b);
+      if (bottom > top) pen.rect(left, top, Math.max(edge(i, i + 1) - left, 1), bottom - top);
+    }
+    pen.fillStyle = COLOURS.forecastBand;
+    pen.fill();
   }
 
   level(start, end, y, colour) {

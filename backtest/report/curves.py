@@ -20,6 +20,8 @@ def packed(lines: Lines, budget: int, peaks: Sequence[float], to_fold: int) -> d
     columns = [lines.times[rows] - lines.times[0], (lines.values[rows] - level) / unit]
     if np.isfinite(lines.trend[rows]).any():
         columns += [(lines.trend[rows] - level) / unit, lines.seasonal[rows] / unit]
+        if lines.forecasts is not None and np.isfinite(lines.forecasts[rows]).any():
+            columns += list((lines.forecasts[rows].T - level) / unit)
     return _visits(lines, rows, unit) | {
         "samples": lines.thinned.samples if lines.thinned else len(lines.times),
         "shown": len(rows),

@@ -29,7 +29,7 @@ function showSeries(name) {
   showLegend([
     ...(series.bands ? bandLegend(series, chart.lines) : [["value", COLOURS.value]]),
     ...(hasAny("bins") ? [["bins", COLOURS.bins]] : []),
-    ...(series.bands ? [] : [["trend", COLOURS.trend]]),
+    ...(series.bands ? [] : modelLegend(chart.lines, "trend")),
     ...drawnKinds,
     ...(hasAny("labels") ? [["label", COLOURS.label]] : []),
   ]);

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from ...schemas import wire
-from ...schemas.components import is_arrow
+from ...schemas.components import BAND, PARTS, is_arrow
 from ...schemas.messages import Chunk, Floats, Frame, Record, Sample, SeriesInfo
 from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.source import Decoded, Source, decode_record
@@ -24,6 +24,7 @@ MARGIN_SAMPLES = 150
 MOST_SAMPLES = 20_000
 """On either side of its peak."""
 _MOST_BINS = 5000
+_COLUMNS = 4 + len(BAND)
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Window:
 
 
 class SampleCollector(ABC):
-    """Rows of time, value, trend and seasonal. It gives up after `patience` bytes with no sight
-    of the event. For the whole field, a row is the median of one frame."""
+    """Rows of time, value, trend, seasonal, and the forecast with its band. It gives up after
+    `patience` bytes with no sight of the event. For the whole field, a row is a frame's median."""
 
     def __init__(self, window: Window) -> None:
         self._window, self.magnitudes = window, False
@@ -84,7 +85,7 @@ class SampleCollector(ABC):
         return rows[np.unique(rows[:, 0], return_index=True)[1]]
 
     def _all_rows(self) -> Floats:
-        return np.concatenate([np.empty((0, 4)), *(self._pieces if self.sighted else ())])
+        return np.concatenate([np.empty((0, _COLUMNS)), *(self._pieces if self.sighted else ())])
 
     @abstractmethod
     def time_of(self, record: Stored) -> float:
@@ -141,7 +142,7 @@ class SourceCollector(SampleCollector):
 
 
 class VisitCollector(SourceCollector):
-    """For a whole object. Its rows hold the error and the band's number in the last two places."""
+    """For a whole object. Its rows hold the error and the band's number after the value."""
 
     def __init__(self, window: Window, source: Source) -> None:
         super().__init__(window, source)
@@ -150,7 +151,7 @@ class VisitCollector(SourceCollector):
     def lines(self) -> Lines:
         """In time order, with no visit twice, although each packet repeats them."""
         rows = self._all_rows()
-        times, values, errors, bands = rows[
+        times, values, errors, bands, *_ = rows[
             np.unique(rows[:, [0, 3]], axis=0, return_index=True)[1]
         ].T
         blank, names = np.full(len(times), np.nan), np.array(list(self._bands), object)
@@ -207,20 +208,22 @@ class ComponentCollector(SampleCollector):
         if fields.get("step") != self._step:
             return []
         try:
-            names, parts = fields["series"], [fields[n] for n in ("trend", "seasonal", "residual")]
+            names = fields["series"]
+            parts = [fields[key] for key in ((*PARTS, *BAND) if BAND[0] in fields else PARTS)]
             if isinstance(names, list):
                 parts = [part[names.index(self._window.series)] for part in parts]
             elif names != self._window.series:
                 return []
-            trend, seasonal, residual = (np.array(part, float) for part in parts)
-            return [_rows(fields["time"], trend + seasonal + residual, trend, seasonal)]
+            trend, seasonal, residual, *band = (np.array(part, float) for part in parts)
+            return [_rows(fields["time"], trend + seasonal + residual, trend, seasonal, *band)]
         except (KeyError, IndexError, TypeError, ValueError):
             return []
 
 
-def _rows(times: Any, values: Any, trend: Any = math.nan, seasonal: Any = math.nan) -> Floats:
-    rows = np.empty((np.size(times), 4))
-    rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = times, values, trend, seasonal
+def _rows(*columns: Any) -> Floats:
+    rows = np.full((np.size(columns[0]), _COLUMNS), np.nan)
+    for place, column in enumerate(columns):
+        rows[:, place] = column
     return rows
 
 

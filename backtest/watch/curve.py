@@ -35,6 +35,7 @@ _SAMPLE_BYTES, _EVENT_BYTES = 192 * 2**20, 128 * 2**20  # of one topic
 _SAMPLE_SECONDS, _EVENT_SECONDS = 2.0, 1.0
 _CYCLES = 5  # of the period, before the event, for the fold
 _DRAWN_POINTS = 8000
+_ROUNDING = 1e-6  # by which the components may not add up to a value
 _CARRIED = "These are the samples that the alert carries. No others were found in the topics."
 _NOT_FOUND = (
     "Its samples were not found. Retention may have deleted them, or they lie too far from the "
@@ -123,13 +124,26 @@ class CurveSearch:
         elif step := _decomposing_step(self._topology, source):
             components = ComponentCollector(window, step)
             await self._collect(await self._output("components", home), components, alert["peak"])
-            rows = _joined(rows, components.rows())
+            rows = self._joined(rows, components.rows())
         if not len(rows):
             return None
         centre = int(np.searchsorted(rows[:, 0], alert["peak"]))
-        lines = Lines(*rows[max(centre - MOST_SAMPLES, 0) : centre + MOST_SAMPLES].T)
+        rows = rows[max(centre - MOST_SAMPLES, 0) : centre + MOST_SAMPLES]
+        lines = Lines(*rows.T[:4])._replace(forecasts=rows[:, 4:])
         bins = [] if name == WHOLE_FIELD else await self._bins(home, lines.times)
         return self._drawn(lines, samples.magnitudes, bins, periods)
+
+    def _joined(self, samples: Floats, components: Floats) -> Floats:
+        """The source's values where it has them, as components are missing during a warm-up."""
+        both = np.concatenate([components, samples])
+        rows = both[np.unique(both[:, 0], return_index=True)[1]]
+        places = np.searchsorted(rows[:, 0], samples[:, 0])
+        differs = abs(rows[places, 1] - samples[:, 1]) > _ROUNDING * abs(samples[:, 1])
+        if 2 * differs.sum() > np.isfinite(rows[places, 2]).sum():
+            self._notes.append("This is a counter, and the curve is its rise in a second.")
+            return components
+        rows[places, 1] = samples[:, 1]
+        return rows
 
     async def _object(self, source: str, home: int, detected: float) -> dict[str, Any] | None:
         """From the visit that set the alert off, whose packet has the most history."""
@@ -205,11 +219,3 @@ def _decomposing_step(topology: Topology, source: str) -> str | None:
         if "components" in step.outputs and step.publish and step.input in (EVERY_SOURCE, source):
             return step.name
     return None
-
-
-def _joined(samples: Floats, components: Floats) -> Floats:
-    """The source's values where it has them, as components are missing during a warm-up."""
-    both = np.concatenate([components, samples])
-    rows = both[np.unique(both[:, 0], return_index=True)[1]]
-    rows[np.searchsorted(rows[:, 0], samples[:, 0]), 1] = samples[:, 1]
-    return rows

@@ -17,7 +17,7 @@ class EventChart extends Chart {
   }
 
   model() {
-    return this.lines.trend?.map((trend, i) => trend + this.lines.seasonal[i]);
+    return this.lines.forecast ?? this.lines.trend?.map((trend, i) => trend + this.lines.seasonal[i]);
   }
 }
 
@@ -29,11 +29,12 @@ function factsOf(alert, record) {
   const moments = alert.kind === "transient" ? momentsOf({ phase: "rise", ...record, ...alert }) : [["peak", alert.peak]];
   return [
     ...moments.map(([name, at]) => [name[0].toUpperCase() + name.slice(1) + timeUnitText(system), time(at)]),
-    ...given("Significance", alert.significance, (value) => `${number(value, 3)} \u03c3`),
+    ...given("Significance", alert.significance || null, (value) => `${number(value, 3)} \u03c3`),
     ...given("Lasts", alert.end - alert.start || null, length),
     ...given("Amplitude", alert.amplitude, (value) => number(value)),
     ...given("Expected", record.expected, plain),
     ...given("Observed", record.observed, plain),
+    ...given("Series", record.series_count > 1 ? record.series_count : null, String),
     ...given("Rise", record.rise_time, length),
     ...given("Decay", record.decay_time, length),
     ...given("Period before", record.period_before, length),
@@ -127,7 +128,7 @@ class EventSection {
     }
     showLegend([
       ...(series.bands ? bandLegend(series, chart.lines) : [["value", COLOURS.value]]),
-      ...(chart.lines.trend ? [["baseline", COLOURS.trend]] : []),
+      ...(chart.lines.trend ? modelLegend(chart.lines, "baseline") : []),
       ...(series.bins.length ? [["bins", COLOURS.bins]] : []),
       [alert.what, colourOf(alert.kind)],
     ]);

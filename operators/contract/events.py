@@ -45,8 +45,8 @@ REQUIRED_FIELDS = {
     "alerts": {field[0] for field in ALERT_FIELDS} - {"truncated"},
 }
 
-KINDS = ("flare", "dip", "change_point", "period_change", "field", "transient")
-FLARE, DIP, CHANGE_POINT, PERIOD_CHANGE, FIELD, TRANSIENT = range(len(KINDS))
+KINDS = ("flare", "dip", "change_point", "period_change", "field", "transient", "silent")
+FLARE, DIP, CHANGE_POINT, PERIOD_CHANGE, FIELD, TRANSIENT, SILENT = range(len(KINDS))
 STATUSES = ("initial", "update", "retraction")
 INITIAL, UPDATE, RETRACTION = range(len(STATUSES))
 

@@ -1,100 +1,196 @@
-"""An incident from its first sign to its end, and the records that tell of it."""
+"""An incident from its first surprising sample until the fault is over, or has become the norm.
+
+It remembers the level and the spread before it, and lasts for as long as either differs from
+them. The settings only decide whether it is announced, so a looser one loses no incident.
+"""
 
 import math
 
 import numpy as np
 
-from ..contract.events import CHANGE_POINT, DIP, FLARE
-from ..models.event import CONFIRM, END, FINISH, NO_RECORD, signal
-from ..numerics.arrays import Ints
+from ..models.event import ANNOUNCED, CONFIRM, END, OPEN, QUIET, signal
+from ..numerics.arrays import Record
 from ..numerics.kernel import kernel
+from .alerts import begin, latest, remind, tell
 from .state import (
-    FIRST_SPREAD,
+    ERROR,
+    FROZEN,
+    LEARNT,
     LEVEL,
-    SHORT,
+    MEDIUM,
     SINGLE,
     SPANS,
     SPREAD,
-    Record,
-    Records,
+    SPREAD_MEAN,
+    STATISTICS,
+    STEP,
+    Outbox,
 )
+from .statistics import least_noise, present_noise, sigmas, usual_size
 
-_CLEAR_SIGMAS = 3.0
-
-
-@kernel
-def begin_change(incident: Record, series: Record, cause: int, start: float) -> None:
-    """An incident that is complete in one record."""
-    incident.kind, incident.cause, incident.sign, incident.window = CHANGE_POINT, cause, 0, 0
-    incident.start = incident.peak = start
-    incident.event = incident.faded = incident.end = series.time
-    incident.expected, incident.observed = series.expected, series.source
-    incident.area = incident.significance = 0.0
-    incident.calm = incident.noisy = 0
+STRONG = 16.0  # surprise that begins an incident whatever the setting: a chance of 1e-7
+PATIENCE, MOST_PATIENCE = 24, 288  # calm samples that end one: as many as it lasted, within these
+LULL, ESCALATION = 8, 2.0  # after so many samples without growth, so much more is a new one
+MARGIN, FADED = 4.0, 0.25  # an offset shows if it is so many mean sizes, and this share of its most
+SPREAD_FACTOR = 1.6  # by which a spread must differ to show
+LONGEST_SAMPLES, LONGEST_DAYS = 1024, 14  # after which a fault is the norm
+_OFFSET_MEMORY = 8
+_MOST_SIGMAS = 1000.0  # a series without noise would give any number
+FREEZING = STATISTICS  # in place of a statistic's number
 
 
 @kernel
-def begin_departure(incident: Record, series: Record, number: int) -> None:
-    """An incident in which this statistic has passed its limit."""
-    now, centre, mean = series.time, series.centres[number], series.means[number]
-    begin_change(incident, series, SPREAD, now - SPANS[number] // 2 * series.cadence)
-    incident.window = SPANS[number]
-    if number >= FIRST_SPREAD:
-        incident.expected, incident.observed = centre * series.unit, mean * series.unit
-        return
-    incident.kind = FLARE if (mean > centre) != series.magnitudes else DIP
-    incident.cause, incident.sign = LEVEL, 1 if mean > centre else -1
-    incident.start, incident.peak = min(series.onsets[number] + series.cadence, now), now
-
-
-@kernel
-def follow(incident: Record, series: Record) -> None:
-    """Measure a departure of the level."""
-    observed, expected = series.source, series.expected
-    excess = incident.sign * (observed - expected)
-    height = incident.sign * (incident.observed - incident.expected)
-    if excess > height:
-        incident.peak, incident.observed, incident.expected = series.time, observed, expected
-    if excess >= min(height, height / math.e):
-        incident.faded = series.time
-    noise = series.sigmas[SINGLE] * series.unit
-    short = incident.sign * (series.means[SHORT] - series.centres[SHORT]) / series.sigmas[SHORT]
-    if incident.faded == series.time or (excess > _CLEAR_SIGMAS * noise and short > _CLEAR_SIGMAS):
-        incident.end = series.time
-        positive = expected > _CLEAR_SIGMAS * noise
-        incident.area += (observed / expected - 1) * series.cadence if positive else np.nan
-
-
-@kernel
-def announce(incident: Record, now: float, alerts: Records, used: Ints) -> Record:
-    return _write(incident, signal(incident, CONFIRM), now, alerts, used)
-
-
-@kernel
-def close(
-    incident: Record, cause: int, truncated: bool, now: float, alerts: Records, used: Ints
+def judge(
+    series: Record, incident: Record, settings: Record, surprise: float, number: int, outbox: Outbox
 ) -> None:
-    """A change is complete in its first record; a flare or a dip gets a closing one."""
-    status = signal(incident, FINISH if incident.kind == CHANGE_POINT else END)
-    if status != NO_RECORD:
-        incident.cause = cause
-        alert = _write(incident, status, now, alerts, used)
-        alert.truncated, alert.rise_time = truncated, incident.peak - incident.start
-        if cause == LEVEL and not truncated:
+    """Take a sample, whose most surprising statistic is this one."""
+    is_strong = surprise > STRONG
+    if incident.state != QUIET and is_strong and _is_another(series, incident, number):
+        close(series, incident, False, outbox)
+    is_news = surprise > settings.surprise and _is_wanted(series, incident, settings, number)
+    is_unwanted = incident.state != ANNOUNCED and incident.sign * settings.direction < 0
+    if (incident.state == QUIET and (is_strong or is_news)) or (is_news and is_unwanted):
+        _open(series, incident, number)
+    if incident.state == QUIET:
+        return
+    if is_strong or (is_news and not incident.strong):
+        incident.strong |= is_strong
+        incident.surprised = incident.age
+        size = math.sqrt(2 * STRONG) if number == FREEZING else sigmas(series, number)
+        incident.significance = max(incident.significance, min(size, _MOST_SIGMAS))
+    shows = _follow(series, incident, number == FREEZING)
+    if is_news:
+        tell(incident, CONFIRM, LEARNT, series.time, outbox)
+    if shows:
+        remind(incident, LEARNT, series.time, outbox)
+    calm, lasted = incident.age - max(incident.surprised, incident.seen), incident.seen
+    is_old = incident.age > longest(series) and _is_settled(incident)
+    if is_old or calm > min(max(lasted, PATIENCE), MOST_PATIENCE):
+        close(series, incident, False, outbox)
+    incident.age += 1
+
+
+@kernel
+def longest(series: Record) -> int:
+    """The samples after which a fault has become the norm."""
+    samples = LONGEST_DAYS * series.count / series.days  # NaN without a calendar
+    return int(max(samples, 2 * PATIENCE)) if samples < LONGEST_SAMPLES else LONGEST_SAMPLES
+
+
+@kernel
+def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> None:
+    is_lasting = incident.age - incident.seen <= PATIENCE and incident.seen > PATIENCE
+    if incident.cause == LEVEL and is_lasting and not truncated:
+        if incident.sign * incident.offset > _margin(incident):
+            incident.cause = STEP
+            seasonal = series.reading - series.value
+            incident.expected = incident.level_before + seasonal
+            incident.observed = series.baseline + seasonal
+        elif _spread_differs(series, incident):
+            incident.cause = SPREAD
+    if tell(incident, END, LEARNT, series.time, outbox):
+        alert = latest(outbox)
+        alert.truncated = truncated and incident.age - incident.seen <= 1
+        if incident.sign:
+            alert.rise_time = incident.peak - incident.start
+        if incident.cause == LEVEL and not alert.truncated:
             alert.equivalent_duration = incident.area
             alert.decay_time = incident.faded - incident.peak
 
 
 @kernel
-def _write(incident: Record, status: int, now: float, alerts: Records, used: Ints) -> Record:
-    """`used` holds how many records are taken, and the position of the sample."""
-    alert = alerts[used[0]]
-    used[0] += 1
-    alert.index, alert.status, alert.detected, alert.truncated = used[1], status, now, False
-    alert.event, alert.kind, alert.cause = incident.event, incident.kind, incident.cause
-    alert.start, alert.peak, alert.end = incident.start, incident.peak, incident.end
-    alert.expected, alert.observed = incident.expected, incident.observed
-    alert.significance, alert.window = incident.significance, incident.window
-    alert.amplitude = abs(incident.observed - incident.expected)
-    alert.equivalent_duration = alert.rise_time = alert.decay_time = alert.distance = np.nan
-    return alert
+def _is_settled(incident: Record) -> bool:
+    return bool(
+        incident.age - incident.surprised > min(max(incident.surprised, PATIENCE), MOST_PATIENCE)
+    )
+
+
+@kernel
+def _is_another(series: Record, incident: Record, number: int) -> bool:
+    """Whether a strong surprise is a new fault, rather than more of this one or its way back."""
+    departure = abs(series.value - incident.level_before)
+    if not incident.strong:
+        return bool(incident.age > LULL)
+    if incident.age - incident.grown > LULL and departure > ESCALATION * incident.departure:
+        return number != FREEZING
+    is_way_back = departure < abs(series.baseline - incident.level_before)
+    return _is_settled(incident) and not (is_way_back or SPREAD_MEAN <= number < FREEZING)
+
+
+@kernel
+def _is_wanted(series: Record, incident: Record, settings: Record, number: int) -> bool:
+    if number == FREEZING or not settings.alerts:
+        return bool(settings.alerts)
+    if number >= SPREAD_MEAN:
+        return bool(abs(series.statistics[number]) >= settings.min_change)
+    before = _level_before(series, number) if incident.state == QUIET else incident.level_before
+    departure = series.value - before
+    return bool(abs(departure) >= settings.min_change and departure * settings.direction >= 0)
+
+
+@kernel
+def _level_before(series: Record, number: int) -> float:
+    return float(series.forecast if number == ERROR else series.baseline)
+
+
+@kernel
+def _open(series: Record, incident: Record, number: int) -> None:
+    now, before = series.time, _level_before(series, number)
+    if number == FREEZING:
+        begin(incident, FROZEN, 0, False, series.since, now)
+    else:
+        is_level, start = number < SPREAD_MEAN, min(series.onsets[number], now)
+        sign = is_level * (1 if series.statistics[number] > 0 else -1)
+        begin(incident, LEVEL if is_level else SPREAD, sign, series.magnitudes, start, now)
+        incident.window = SPANS[number]
+    incident.expected, incident.observed = series.reading - series.value + before, series.reading
+    if incident.cause == SPREAD:
+        incident.expected, incident.observed = series.change, series.recent_change
+    incident.level_before, incident.change_before = before, series.change
+    incident.margin = MARGIN * max(usual_size(series, MEDIUM), least_noise(series))
+    incident.strong, incident.faded = False, now
+    incident.grown = incident.surprised = incident.seen = 0
+    incident.departure = incident.offset = incident.height = incident.area = 0.0
+    signal(incident, OPEN)
+
+
+@kernel
+def _follow(series: Record, incident: Record, is_frozen: bool) -> bool:
+    """Measure the fault. True if it shows in this sample."""
+    departure = series.value - incident.level_before
+    expected = series.reading - departure
+    if abs(departure) > incident.departure:
+        incident.departure, incident.grown = abs(departure), incident.age
+    height = incident.sign * (incident.observed - incident.expected)
+    if incident.sign * departure > height:
+        incident.peak, incident.observed, incident.expected = series.time, series.reading, expected
+    is_high = incident.sign * departure > max(height / math.e, MARGIN * usual_size(series, SINGLE))
+    if is_high or incident.peak == series.time:
+        incident.faded = series.time
+    incident.offset += (series.learnt - incident.level_before - incident.offset) / _OFFSET_MEMORY
+    incident.height = max(incident.height, abs(incident.offset))
+    is_away = min(abs(departure), abs(incident.offset)) > _margin(incident)
+    if incident.cause == FROZEN:
+        shows = is_frozen
+    else:
+        is_noisy = incident.age > PATIENCE and _spread_differs(series, incident)
+        shows = is_frozen or is_high or is_away or is_noisy or not incident.age
+    if shows:
+        incident.seen, incident.end = incident.age, series.time
+        is_positive = expected > MARGIN * present_noise(series)
+        incident.area += departure / expected * series.cadence if is_positive else np.nan
+    return bool(shows)
+
+
+@kernel
+def _margin(incident: Record) -> float:
+    return float(max(incident.margin, FADED * incident.height))
+
+
+@kernel
+def _spread_differs(series: Record, incident: Record) -> bool:
+    """Both of late and over a longer time, in the same direction."""
+    least, longer = least_noise(series), series.change + series.statistics[SPREAD_MEAN]
+    before = incident.change_before + least
+    lower, higher = min(longer, series.recent_change), max(longer, series.recent_change)
+    return bool(lower > SPREAD_FACTOR * before or SPREAD_FACTOR * (higher + least) < before)

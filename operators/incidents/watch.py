@@ -1,218 +1,189 @@
-"""Takes each sample through the readings' checks, the statistics and the incident."""
+"""Takes each sample through the limits, the statistics and the incident."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.samples import MAGNITUDE
-from ..models.event import ANNOUNCED, QUIET
-from ..numerics.arrays import Floats, Ints
-from ..numerics.calendar import day_length
-from ..numerics.freeze import is_frozen
+from ..models.autoregression import predict
+from ..models.event import CONFIRM, END, FINISH, QUIET, signal
+from ..numerics.arrays import Floats, Ints, Record, Records
+from ..numerics.calendar import DAYS_A_WEEK, day_length
+from ..numerics.freeze import is_frozen, is_same
 from ..numerics.gaps import count_missing
 from ..numerics.kernel import kernel
-from .ending import end_if_calm
-from .history import note_means
-from .incident import announce, begin_change, close
-from .judge import caution, judge
-from .limits import present_noise, set_limits
-from .means import measure, settle
-from .readings import is_counter, take_reading
-from .repeats import forget, is_rare_change, note_departure, note_news, note_peaks
-from .state import FROZEN, HOURS, LEVEL, RESET, RHYTHM, SINGLE, Record, Records
+from .alerts import MOST_A_SAMPLE, begin, latest, tell
+from .incident import FREEZING, close, judge, longest
+from .limits import check_limits, end_excursion
+from .state import ERROR, HOURS, LEARNT, RANGE, RESETS, RHYTHM, Outbox
+from .statistics import band, calibrate, measure, most_surprising, shift
 
 CHANGE_COLUMNS = ("change", "significance", "distance", "window")
-_ALERTS_A_SAMPLE = 5  # at most
-_WARM_UP = 8
-_LEAST_UNIT = 1e-9  # of the value: a smaller change may be a rounding error
-_MAX_GAP, _LIKE_GAP = 50, 1.5
-_SEASON_MEMORY = 1024
-_NOMINAL_DAY = 288.0  # samples, for times without a calendar
+WARM_UP = 32  # samples
+MAX_GAP, LIKE_GAP = 50, 1.5  # cadences, and times a gap that the series has had twice
+# Until a day and a week have been seen, a surprise that they might explain counts for less.
+FIRST_DAYS, FIRST_WEEK_DAYS, FIRST_WEIGHT = 1.25, DAYS_A_WEEK + 1, 0.4
+DAY_SAMPLES = 2048  # a faster sensor does not wait for its first day to end
+KNOWN_RANGE = 1.2  # times the highest peak
+WILD = 200.0  # mean sizes of an error, beyond which a reading is taken for an error code
+AFTERMATH = 512  # samples
 
 
 @kernel
 def take_samples(
     all_series: Records,
-    all_readings: Records,
     incidents: Records,
-    all_reported: Records,
-    histories: Floats,
-    gaussian_limit: float,
-    work: Floats,
-    used: Ints,
+    excursions: Records,
+    unseen: Records,
+    settings: Records,
     rows: Ints,
+    groups: Ints,
     times: Floats,
     values: Floats,
-    sources: Floats,
+    readings: Floats,
     steps: Ints,
     cadences: Floats,
     flags: NDArray[np.uint8],
     unit_seconds: Floats,
+    restarts: NDArray[np.bool_],
     changes: Floats,
-    alerts: Records,
+    forecasts: Floats,
+    outbox: Outbox,
     first: int,
-) -> tuple[int, int]:
-    """A kernel for `collect_events`."""
-    used[0] = 0
+) -> int:
+    """Returns the next sample, which is not the end if the outbox may overflow."""
     for i in range(first, len(rows)):
-        if used[0] + _ALERTS_A_SAMPLE > len(alerts):
-            return i, used[0]
-        row, value, used[1] = rows[i], values[i], i
-        series, readings = all_series[row], all_readings[row]
-        incident, reported = incidents[row], all_reported[row]
+        if outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts):
+            return i
+        row, value, own, outbox.used[1] = rows[i], values[i], settings[groups[i]], i
+        series, incident = all_series[row], incidents[row]
+        if restarts[i]:
+            close(series, incident, True, outbox)
+            all_series[row] = unseen[0]
+        series.magnitudes = flags[i] & MAGNITUDE != 0
+        reading = value if np.isnan(readings[i]) else readings[i]
+        if not np.isnan(reading):
+            beyond = times[i], reading, unit_seconds[i], series.magnitudes
+            check_limits(excursions[row], own, *beyond, outbox)
         series.missing, gap = count_missing(series.missing, steps[i], value)
         if np.isnan(value):
             continue
-        _cross_gap(series, incident, gap, value, alerts, used)
-        series.source = value if np.isnan(sources[i]) else sources[i]
-        series.magnitudes = flags[i] & MAGNITUDE != 0
-        _set_clock(series, times[i], cadences[i], unit_seconds[i])
-        before = readings.value
-        reset = take_reading(readings, series.time, series.source)
-        frozen = is_frozen(readings.freeze, series.source, series.days)
-        series.usable += 1
-        if series.usable <= _WARM_UP:
-            _warm_up(series, value)
-            reported.time = -np.inf
-            continue
-        series.unit = series.unit or abs(value - series.baseline)
-        baseline = series.baseline + series.centres[SINGLE] * series.unit
-        series.expected = series.source - value + baseline
-        unreported = incident.state != ANNOUNCED and reported.time < readings.since
-        if reset or (frozen and unreported):
-            close(incident, LEVEL, False, series.time, alerts, used)
-            begin_change(incident, series, RESET if reset else FROZEN, readings.since)
-            incident.expected = before if reset else series.expected
-            incident.significance = gaussian_limit
-            announce(incident, series.time, alerts, used)
-        if frozen:  # the history would take it for a series with no noise
-            incident.calm, incident.end = 0, series.time
-            note_peaks(reported, series, abs(value - baseline) / (series.unit or 1.0))
-            note_departure(reported, series, SINGLE)
-            continue
-        _learn(series, readings, histories[row], value, incident.state, gaussian_limit, work)
-        if series.has_limits and not is_counter(readings):
-            factor = caution(series, readings, reported)
-            judge(series, incident, reported, factor, alerts, used)
-            if len(changes) and not np.isnan(changes[0, i]):
-                sure = factor == 1 and series.plain  # as the other step assumes
-                _take_change(series, incident, reported, sure, changes, i, alerts, used)
-        _let_pass(series, readings, incident, reported, alerts, used)
-    return len(rows), used[0]
+        if _is_new_level(series, gap):
+            close(series, incident, True, outbox)
+            shift(series, value - predict(series.model))
+        day = day_length(unit_seconds[i], times[i], cadences[i])
+        _set_clock(series, times[i], cadences[i], day)
+        if series.count >= WARM_UP:
+            forecasts[0, i] = forecast = reading - value + predict(series.model)
+            forecasts[1, i] = forecast - band(series, 1, own.surprise)
+            forecasts[2, i] = forecast + band(series, 0, own.surprise)
+        _take(series, incident, own, value, reading, day / HOURS / cadences[i], outbox)
+        if incident.state != QUIET and incident.strong:
+            series.unsettled = AFTERMATH
+        if len(changes) and not np.isnan(changes[0, i]):
+            _take_change(series, incident, own, changes, i, outbox)
+        series.unsettled = max(series.unsettled - 1, 0)
+    return len(rows)
 
 
 @kernel
 def end_series(
-    all_series: Records, incidents: Records, used: Ints, rows: Ints, alerts: Records, first: int
-) -> tuple[int, int]:
-    used[0] = 0
+    all_series: Records,
+    incidents: Records,
+    excursions: Records,
+    resets: Records,
+    rows: Ints,
+    outbox: Outbox,
+    first: int,
+) -> int:
     for i in range(first, len(rows)):
-        if used[0] == len(alerts):
-            return i, used[0]
-        used[1] = i
-        _cut_short(all_series[rows[i]], incidents[rows[i]], alerts, used)
-    return len(rows), used[0]
+        if outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts):
+            return i
+        row, outbox.used[1] = rows[i], i
+        close(all_series[row], incidents[row], True, outbox)
+        end_excursion(excursions[row], excursions[row].end, True, outbox)
+        tell(resets[row], END, RESETS, resets[row].end, outbox)
+    return len(rows)
 
 
 @kernel
-def _set_clock(series: Record, time: float, cadence: float, unit_seconds: float) -> None:
-    series.first_time = series.first_time if series.usable else time
-    day = day_length(unit_seconds, time, cadence)
-    series.time, series.cadence, series.days = time, cadence, (time - series.first_time) / day
-    series.samples_a_day, series.hour = _NOMINAL_DAY, 0
-    if 0 < series.days < np.inf:
-        series.samples_a_day = min(day / cadence, 1e12)
-        series.hour = min(int(series.days % 1 * HOURS + 1e-6), HOURS - 1)
-
-
-@kernel
-def _warm_up(series: Record, value: float) -> None:
-    """Start from the two neighbours that agree best, so that no wild value sets the scale."""
-    change, series.expected = abs(value - series.expected), value
-    if series.usable == 1:
-        series.baseline = value
-    elif change and not 0 < series.unit < change:
-        series.unit, series.baseline = max(change, _LEAST_UNIT * abs(value)), value
-
-
-@kernel
-def _cut_short(series: Record, incident: Record, alerts: Records, used: Ints) -> None:
-    close(incident, LEVEL, incident.end == series.time, series.time, alerts, used)
-
-
-@kernel
-def _cross_gap(
-    series: Record, incident: Record, gap: int, value: float, alerts: Records, used: Ints
-) -> None:
-    """After a long gap the level is found again, unless such gaps are usual for the series."""
+def _is_new_level(series: Record, gap: int) -> bool:
+    """It is found again at the start, and after a gap that is long for this series."""
     gaps = series.gaps
-    if gap <= _MAX_GAP or not series.measured:
-        return
-    if gap > _LIKE_GAP * gaps[1] and series.unit:
-        _cut_short(series, incident, alerts, used)
-        settle(series, (value - series.baseline) / series.unit - series.centres[SINGLE], 0)
+    if gap <= MAX_GAP or not series.count:
+        return bool(not series.count)
+    is_long = gap > LIKE_GAP * gaps[1]
     gaps[0], gaps[1] = max(gaps[0], gap), max(gaps[1], min(gaps[0], gap))
+    return bool(is_long)
 
 
 @kernel
-def _learn(
-    series: Record,
-    readings: Record,
-    history: Floats,
-    value: float,
-    state: int,
-    gaussian_limit: float,
-    work: Floats,
-) -> None:
-    constant = not series.unit  # it has no scale before its first change
-    series.unit = series.unit or 1.0
-    season = abs(series.source - value)
-    series.season += (season - series.season) / min(series.measured + 1, _SEASON_MEMORY)
-    noise = min(series.sigmas[SINGLE], present_noise(series)) * series.unit
-    series.seasonal = series.season > noise / 2 or (series.days < 2 and season > 0)
-    measure(series, value, state != QUIET)
-    if note_means(series, history):
-        set_limits(series, history, gaussian_limit, readings.resolution / series.unit, work)
-    series.unit = 0.0 if constant else series.unit
+def _set_clock(series: Record, time: float, cadence: float, day: float) -> None:
+    if series.count:
+        series.days += min(time - series.time, max(day / 2, MAX_GAP * cadence)) / day
+    series.time, series.cadence = time, 0.0 if np.isnan(cadence) else cadence
+    series.hour = 0 if np.isnan(day) else int(time / day % 1 * HOURS) % HOURS
 
 
 @kernel
-def _let_pass(
+def _take(
     series: Record,
-    readings: Record,
     incident: Record,
-    reported: Record,
-    alerts: Records,
-    used: Ints,
+    settings: Record,
+    value: float,
+    reading: float,
+    samples_an_hour: float,
+    outbox: Outbox,
 ) -> None:
-    reported.age += 1
-    if incident.state == QUIET:
-        readings.lowest = min(readings.lowest, series.source)
-        readings.highest = max(readings.highest, series.source)
-        forget(reported)
+    if not series.count:
+        series.mean_reading = series.reading = reading
+    change = 0.0 if is_same(reading, series.reading) else abs(reading - series.reading)
+    was_wild = series.error_code_left and series.reading == series.error_code
+    series.value, series.reading = value, reading
+    series.since = series.time if change or not series.count else series.since
+    if is_frozen(series.freeze, reading, series.days):  # it would pass for a series without noise
+        judge(series, incident, settings, math.inf, FREEZING, outbox)
         return
-    if incident.state == ANNOUNCED:
-        reported.time = series.time
-    end_if_calm(series, incident, reported, alerts, used)
+    if change and series.error_code_left and reading == series.error_code:
+        series.error_code_left = longest(series)
+        return
+    series.error_code_left = max(series.error_code_left - 1, 0)
+    measure(series, samples_an_hour)
+    if series.count > WARM_UP:
+        surprise, number = most_surprising(series)
+        judge(series, incident, settings, surprise * _weight(series), number, outbox)
+    calibrate(series)
+    if series.resolution and reading and abs(series.statistics[ERROR]) > WILD and not was_wild:
+        series.error_code, series.error_code_left = reading, longest(series)
+    if change:
+        series.resolution = min(series.resolution or change, change)
+
+
+@kernel
+def _weight(series: Record) -> float:
+    beyond = series.statistics[RANGE]
+    is_known = abs(beyond) < KNOWN_RANGE * series.tails[RANGE].peaks[int(beyond < 0), 0]
+    is_first_day = series.days < FIRST_DAYS and series.count < DAY_SAMPLES
+    return FIRST_WEIGHT if is_first_day or (series.days < FIRST_WEEK_DAYS and is_known) else 1.0
 
 
 @kernel
 def _take_change(
-    series: Record,
-    incident: Record,
-    reported: Record,
-    sure: bool,
-    changes: Floats,
-    at: int,
-    alerts: Records,
-    used: Ints,
+    series: Record, incident: Record, settings: Record, changes: Floats, at: int, outbox: Outbox
 ) -> None:
-    """A change that another step has found is news unless it belongs to the latest incident."""
-    if incident.state == ANNOUNCED or not is_rare_change(reported, series):
+    """A change that another step has found is news if it is rare, and follows no incident."""
+    is_news = not series.unsettled and incident.state == QUIET and _weight(series) == 1
+    series.unsettled = max(series.count // 2, AFTERMATH)
+    if not (is_news and settings.alerts):
         return
-    if incident.state != QUIET or reported.unsettled or not sure:
-        return
-    begin_change(incident, series, RHYTHM, changes[0, at])
-    incident.significance = changes[1, at]
-    incident.window = changes[3, at] if changes[3, at] > 0 else 0
-    note_news(reported, series)
-    announce(incident, series.time, alerts, used).distance = changes[2, at]
+    begin(incident, RHYTHM, 0, False, changes[0, at], series.time)
+    incident.significance, incident.window = (
+        changes[1, at],
+        changes[3, at] if changes[3, at] > 0 else 0,
+    )
+    incident.expected = series.reading - series.value + series.forecast
+    incident.observed = series.reading
+    tell(incident, CONFIRM, LEARNT, series.time, outbox)
+    latest(outbox).distance = changes[2, at]
+    signal(incident, FINISH)

@@ -14,7 +14,7 @@ from .read import as_file_errors
 from .table import FileError, Table
 from .unpacking import unpacked
 
-_OWN_KINDS = ("flare", "dip", "change_point", "period_change", "field")
+_OWN_KINDS = ("flare", "dip", "change_point", "period_change", "field", "silent")
 _IGNORE = dict.fromkeys(("1", "true", "yes"), True) | dict.fromkeys(("", "0", "false", "no"), False)
 
 

@@ -11,6 +11,7 @@ from ...operators.contract.bank import Bank
 from ...operators.contract.events import as_records
 from ...operators.contract.operator import Result
 from ...operators.contract.samples import EARLIER, Samples
+from ...operators.incidents.operator import Incidents, Readings
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.clock import Clock, ObjectClock
 from ...operators.numerics.kernel import kernel
@@ -20,6 +21,7 @@ from ..spec.plan import EVERY_SOURCE, Step
 from .batch import Columns
 from .declarations import Codes
 from .guard import Failures, Guard
+from .reader import Reader, between_restarts
 from .roster import Roster
 
 
@@ -28,6 +30,9 @@ class Feed(NamedTuple):
 
     samples: Samples
     causes: Ints
+    # If the values are those that an `incidents` step has read from the source:
+    reader: Reader | None = None
+    readings: Readings | None = None
 
 
 @dataclass
@@ -72,6 +77,7 @@ class Link:
             self.banks.append(self.clock.state)
         # If set, it gives for each slot the time up to which values count as missing.
         self.skip_until: Callable[[Ints], Floats] | None = None
+        self.reader: Reader | None = None  # of an `incidents` step
 
     @property
     def has_open_records(self) -> bool:
@@ -80,16 +86,40 @@ class Link:
 
     def take(self, feed: Feed | None) -> StepResult:
         step_result = StepResult(self.step, feed)
-        if feed is not None:
-            result, failures = self._update(feed.samples)
+        if feed is None:
+            return step_result
+        readings = feed.readings if feed.reader is self.reader else None
+        if readings is None and feed.readings is not None and feed.readings.restarts.any():
+            self._take_with_restarts(feed, feed.readings.restarts, step_result)
+        else:
+            result, failures = self._update(feed.samples, readings)
             step_result.columns = dict(result.columns)
             step_result.take(result, failures, feed.causes)
         return step_result
 
-    def _update(self, samples: Samples) -> tuple[Result, Failures]:
+    def _take_with_restarts(
+        self, feed: Feed, restarts: NDArray[np.bool_], step_result: StepResult
+    ) -> None:
+        """What was learnt from a counter's counts is of no use for its rate."""
+        pieces = []
+        for part, positions in between_restarts(feed.samples.rows, restarts):
+            rows = feed.samples.rows[positions]
+            if self.has_open_records and len(rows):
+                step_result.take(*self.flush(rows), feed.causes[positions])
+            self.operator.state.clear(rows)
+            result, failures = self._update(feed.samples.select(part), None)
+            step_result.take(result, failures, feed.causes[part])
+            pieces.append({name: column.copy() for name, column in result.columns.items()})
+        step_result.columns = {
+            name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]
+        }
+
+    def _update(self, samples: Samples, readings: Readings | None) -> tuple[Result, Failures]:
         if self.skip_until is not None:
             skipped = samples.times <= self.skip_until(samples.rows)
             samples = samples._replace(values=np.where(skipped, np.nan, samples.values))
+        if self.reader is not None:
+            return self.reader.operator._watch(samples, readings or self.reader.read(samples)), []
         return self._guard.update(samples) if self._guard else (self.operator.update(samples), [])
 
     def flush(self, rows: Ints) -> tuple[Result, Failures]:
@@ -104,6 +134,16 @@ class Chain:
         self.clock = ObjectClock() if roster.max_bands else Clock()
         self._roster, self._source = roster, source
         self._owners = Bank({"row": (np.int32, ())})
+        # For a step that reads the source on behalf of an `incidents` step, the reader of that.
+        self._read_by: dict[str, Reader] = {}
+        by_name = {step.name: step for step in steps}
+        for link in self.links:
+            if link.is_built_in and isinstance(link.operator, Incidents):
+                link.reader = Reader(link.operator, roster, self._owners, source)
+                if link.step.stream == EVERY_SOURCE:
+                    roots = _roots(link.step, by_name)
+                    if roots[0] not in self._read_by:
+                        self._read_by = dict.fromkeys(roots, link.reader) | self._read_by
 
     @property
     def rows(self) -> NDArray[Any]:
@@ -145,8 +185,11 @@ class Chain:
         self, source: Feed | None, ending: Ints | None, only_open_records: bool = False
     ) -> list[StepResult]:
         made: dict[str, StepResult] = {}
+        readers = dict.fromkeys(self._read_by.values())
+        read = {reader: _read(reader, source) for reader in readers} if source else {}
         for link in self.links:
-            step_result = made[link.step.name] = link.take(self._feed(link, source, ending, made))
+            own = read.get(self._read_by.get(link.step.name), source)  # type: ignore[arg-type]
+            step_result = made[link.step.name] = link.take(self._feed(link, own, ending, made))
             if ending is not None and (link.has_open_records or not only_open_records):
                 step_result.take(*link.flush(ending), np.arange(len(ending)))
         return list(made.values())
@@ -165,12 +208,12 @@ class Chain:
             feed = source
         elif (feed := made[upstream].feed) is not None:
             values = _usable(made[upstream].columns[column])
-            feed = Feed(feed.samples._replace(values=values), feed.causes)
+            feed = feed._replace(samples=feed.samples._replace(values=values))
         if feed is None or not link.step.side_inputs:
             return feed
         names = (reads.partition(".") for reads in link.step.side_inputs)
         side = np.stack([_usable(made[step].columns[column]) for step, _, column in names])
-        return Feed(feed.samples._replace(side=side), feed.causes)
+        return feed._replace(samples=feed.samples._replace(side=side))
 
     def _bins_as_series(
         self, bins: list[dict[str, Any]], column: str, rows: Ints, clock: Clock
@@ -216,6 +259,22 @@ class Chain:
             objects=objects,
             bands=columns.bands,
         )
+
+
+def _roots(step: Step, steps: dict[str, Step]) -> list[str]:
+    """The steps that read the source and feed this one, first the one behind its input."""
+    reads = (name.partition(".")[0] for name in (step.input, *step.side_inputs))
+    return [
+        root
+        for name in reads
+        for root in ([step.name] if name == EVERY_SOURCE else _roots(steps[name], steps))
+    ]
+
+
+def _read(reader: Reader, source: Feed) -> Feed:
+    readings = reader.read(source.samples)
+    samples = source.samples._replace(values=readings.workdays, source=readings.values)
+    return Feed(samples, source.causes, reader, readings)
 
 
 @kernel

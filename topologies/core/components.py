@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...operators.contract.samples import IRREGULAR
 from ...operators.numerics.arrays import Floats, Ints
-from ...schemas.components import ArrowNames
+from ...schemas.components import BAND, PARTS, ArrowNames
 from ...schemas.outputs import SCHEMA_NAMES
 from ..spec.plan import EVERY_SOURCE
 from .chain import StepResult
@@ -21,7 +21,6 @@ Keyed = tuple[bytes | None, bytes]
 _SHAPE_NAMES = ("sample", "chunk", "frame")
 _LARGEST_PART = 8192  # samples a record, which keeps it near half a megabyte
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
-_PARTS = ("trend", "seasonal", "residual")
 
 
 class Span(NamedTuple):
@@ -33,6 +32,15 @@ class Span(NamedTuple):
     key: bytes | None
 
 
+def components_of(split: StepResult, made: list[StepResult]) -> dict[str, Floats]:
+    """A step's three parts, then the forecast and band of a step that judges one of its columns."""
+    parts = {name: split.columns[name] for name in PARTS}
+    for each in made:
+        if each.step.input.startswith(f"{split.step.name}.") and each.columns.keys() >= {*BAND}:
+            return parts | {name: each.columns[name] for name in BAND}
+    return parts
+
+
 class ComponentsWriter:
     def __init__(self, roster: Roster, record_format: str) -> None:
         self._roster = roster
@@ -40,15 +48,15 @@ class ComponentsWriter:
         self._encode = self._json if self._is_json else self._arrow
 
     def records(
-        self, step_result: StepResult, rows: Ints, spans: list[Span] | None
+        self, step_result: StepResult, made: list[StepResult], rows: Ints, spans: list[Span] | None
     ) -> Iterable[tuple[int, Keyed]]:
         """Each record, with the position of its last cause. `rows` has each cause's series."""
         if step_result.feed is None:
             return ()
-        (samples, causes), step = step_result.feed, step_result.step
+        samples, causes, step = step_result.feed.samples, step_result.feed.causes, step_result.step
         if step.stream != EVERY_SOURCE:
             rows = rows[causes]
-        parts = (step_result.columns[name] for name in _PARTS)
+        parts = components_of(step_result, made).values()
         columns: list[Floats] = [
             np.ascontiguousarray(c, np.float64) for c in (samples.times, *parts)
         ]
@@ -78,7 +86,8 @@ class ComponentsWriter:
         """What `_json` gives for each sample, with each column encoded in one call."""
         roster = self._roster
         head = orjson.dumps({"schema": SCHEMA_NAMES["components"], "step": step})[:-1]
-        fields = (f',"{name}":%b'.encode() for name in ("series", "time_system", "time", *_PARTS))
+        keys = ("series", "time_system", "time", *PARTS, *BAND)[: 2 + len(columns)]
+        fields = (f',"{key}":%b'.encode() for key in keys)
         template = b"".join([head, *fields, b"%b"])
         _, firsts, kinds = np.unique(roster.codes[rows], True, True)
         systems = np.array([orjson.dumps(roster.time_system(row)) for row in rows[firsts]], object)
@@ -100,7 +109,7 @@ class ComponentsWriter:
         parts = [part.item(0) for part in numbers[1:]] if shape == SAMPLE else numbers[1:]
         record = {"schema": SCHEMA_NAMES["components"], "step": step, "series": series}
         record |= {"time_system": roster.time_system(rows[0]), "time": time}
-        record |= zip(_PARTS, parts, strict=True)
+        record |= zip((*PARTS, *BAND), parts, strict=False)
         if irregular:
             record["irregular"] = True
         return orjson.dumps(record, option=_NUMPY)

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas.colours import with_colours
-from ...schemas.components import as_json
+from ...schemas.components import BAND, as_json
 from ...schemas.notices import TENSE_KEY, NoticeMaker
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD, alert_id
 from ..spec.plan import EVERY_SOURCE
 from .batch import Columns
 from .chain import StepResult
-from .components import ComponentsWriter, Keyed, Span
+from .components import ComponentsWriter, Keyed, Span, components_of
 from .dead_letters import DeadLetters
 from .declarations import Band
 from .roster import Roster
@@ -41,6 +41,8 @@ class Trace(NamedTuple):
     bands: NDArray[np.object_] | None = None
     """If the series are whole objects: the name of each sample's band, or None if it has none."""
     errors: Floats | None = None
+    forecasts: Floats | None = None
+    """A row for each sample: its forecast, and the lower and upper edge of the band around it."""
 
 
 @dataclass
@@ -90,13 +92,18 @@ class Emitter:
         if self.on_trace is None:
             return
         split = (each for each in made if "components" in each.step.outputs)
-        parts = next((each.columns for each in split if each.step.input == EVERY_SOURCE), {})
+        first = next((each for each in split if each.step.input == EVERY_SOURCE), None)
+        parts, values = {}, passed.values
+        if first is not None and first.feed is not None:
+            parts, values = components_of(first, made), first.feed.samples.source
         roster, rows, bands = self._roster, np.unique(passed.rows), None
         names = dict(zip(rows.tolist(), roster.names.of(rows), strict=True))
         if passed.bands is not None:
             bands = np.array(roster.band_names(passed.rows, passed.bands), object)
-        columns = passed.times, passed.values, parts.get("trend"), parts.get("seasonal")
-        self.on_trace(Trace(names, passed.rows, *columns, roster.scale_of, bands, passed.errors))
+        columns = passed.times, values, parts.get("trend"), parts.get("seasonal")
+        forecasts = np.column_stack([parts[name] for name in BAND]) if BAND[0] in parts else None
+        about = roster.scale_of, bands, passed.errors, forecasts
+        self.on_trace(Trace(names, passed.rows, *columns, *about))
 
     def finish(self) -> Outputs:
         for key, letter in self.dead_letters.in_order():
@@ -120,10 +127,12 @@ class Emitter:
                     for event in each.events.get(output, ())
                 ]
                 for event, step in sorted(events, key=lambda pair: pair[0]["index"]):
-                    self._event(output, step, int(rows[event["index"]]), event)
+                    # A silence is noticed at a sample of another series.
+                    row = event.pop("row") if step == EVERY_SOURCE else rows[event["index"]]
+                    self._event(output, step, int(row), event)
         if "components" in wanted:
             by_step = [
-                self._components.records(each, rows, spans)
+                self._components.records(each, made, rows, spans)
                 for each in made
                 if "components" in each.step.outputs
             ]

@@ -282,7 +282,7 @@ class Pipeline:
         spans = None
         if "components" in emitter.outputs.records and not shapes.are_samples:
             spans = shapes.spans(passed, starts)
-        emitter.produced(made, passed.rows, spans)
+        emitter.produced([*made, *self._partition.silences(made, passed)], passed.rows, spans)
         emitter.trace(made, passed)
         emitter.outputs.samples += len(frames)
         emitter.dead_letters.failed_samples(made, passed, entries)
@@ -302,7 +302,7 @@ class Pipeline:
             for group in begun[:, None] if self._gate.width else [begun] if len(begun) else []:
                 self._advance(self._gate.release(int(group[0])), [ending[group[0]]], emitter)
                 made = self._chain.flush(memory.slots_of(group))
-                emitter.produced(made, group, [])
+                emitter.produced([*made, *self._partition.last_silences(group)], group, [])
                 emitter.dead_letters.failed_ends(made, group, ending)
                 self._partition.forget(group)
             if len(begun) < len(rows):

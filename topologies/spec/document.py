@@ -41,11 +41,42 @@ class Document:
 
     def over(self, base: "Document") -> "Document":
         """This document laid over another: tables merge, and other values replace."""
-        return Document(_merged(base.tables, self.tables), base.places | self.places)
+        own = self._by_first_names(base)
+        return Document(_merged(base.tables, own.tables), base.places | own.places)
+
+    def step_named(self, name: str) -> str:
+        """The name under which a step is stored and published, given either of its names."""
+        steps = self.tables.get("steps")
+        if isinstance(steps, dict) and name not in steps:
+            for first_name, table in steps.items():
+                if isinstance(table, dict) and table.get("also_called") == name:
+                    return str(first_name)
+        return name
+
+    def _by_first_names(self, base: "Document") -> "Document":
+        """A table that has its own wiring, or stands in for a disabled step, stays apart."""
+        if not isinstance(steps := self.tables.get("steps"), dict):
+            return self
+        steps, places = dict(steps), dict(self.places)
+        for name, table in self.tables["steps"].items():
+            if (first_name := base.step_named(name)) == name or not isinstance(table, dict):
+                continue
+            if not isinstance(other := steps.get(first_name, {}), dict):
+                continue
+            is_disabled = _merged(base.tables["steps"][first_name], other).get("enabled") is False
+            if is_disabled or table.keys() & {"operator", "input"}:
+                continue
+            steps[first_name] = _merged(other, steps.pop(name))
+            for path, place in self.places.items():
+                if path[:2] == ("steps", name):
+                    places["steps", first_name, *path[2:]] = place
+        return Document(self.tables | {"steps": steps}, places)
 
     def with_setting(self, key: str, value: Any) -> "Document":
         """With one value replaced. `key` is "step.parameter", or a path such as "source.topic"."""
         path, steps = setting_path(key), self.tables.get("steps", {})
+        if path[0] == "steps" and len(path) > 1:
+            path = ("steps", self.step_named(path[1]), *path[2:])
         if path[0] == "steps" != key.split(".")[0] and (path[1] not in steps or len(path) < 3):
             advice = "write step.parameter" if len(path) < 3 else suggest(path[1], steps)
             raise TopologyError(f"--set {key}: no such step or parameter; {advice}")

@@ -37,6 +37,11 @@ class Wiring(Settings):
     )
     publish: bool = Field(True, description="If false, the step's records are not published.")
     enabled: bool = Field(True, description="If false, a step of the extended topology is removed.")
+    also_called: str = Field(
+        "",
+        description="A second name for the step, for files that extend this one and for `--set`. "
+        "Its records and its state keep the first name.",
+    )
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,13 @@ class Planner:
             raise self._document.error(path, f"{name!r} is taken; give the step another name")
         table = table_at(self._document, path)
         given = {key: table[key] for key in Wiring.model_fields if key in table}
-        return validated(Wiring, given, self._document, path)
+        wiring = validated(Wiring, given, self._document, path)
+        upstream, dot, column = wiring.input.partition(".")
+        if dot:
+            return wiring.model_copy(
+                update={"input": f"{self._document.step_named(upstream)}.{column}"}
+            )
+        return wiring
 
     def _plan(self, name: str, readers: tuple[str, ...]) -> Step | None:
         """The step, or None if it follows another source."""

@@ -57,6 +57,11 @@ class Recomputation:
                     emitter.produced([_flushed(link, slots)], group, [])
                     state.load(slots, before)
             shared.load(_SHARED_ROW, shared_before)
+        if (silence := self._pipeline._partition.silence) is not None:
+            before, shared_before = silence.state.dump(rows), silence.shared.dump(_SHARED_ROW)
+            emitter.produced([silence.flush(rows)], rows, [])
+            silence.state.load(rows, before)
+            silence.shared.load(_SHARED_ROW, shared_before)
         return emitter.finish()
 
     def finish(self) -> None:

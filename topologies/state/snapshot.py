@@ -22,6 +22,7 @@ from ..core.emitter import Emitter, Outputs
 from ..core.memory import as_dumped
 from ..core.partition import Partition
 from ..core.roster import Roster
+from ..core.silence import Silence
 from ..core.timeline import TIMELINE
 from .blocks import BlockReader, cut
 from .earlier_gate import adopt_series
@@ -109,15 +110,20 @@ class _Restore:
         self._reader, self._manifest = reader, manifest
         self._partition, self._emitter = partition, emitter
         self._has_vote = "present" in manifest.banks
-        if unknown := manifest.banks.keys() - {*partition.shared, *partition.banks, "clock"}:
+        # The alerts on silence may have been switched on or off since.
+        self._silence = partition.silence or Silence(partition.roster)
+        self._banks = partition.banks | {"silence": self._silence.state}
+        shared = partition.shared | {"silences": self._silence.shared}
+        if unknown := manifest.banks.keys() - {*shared, *self._banks, "clock"}:
             raise NewerStateError(f"the stored state has the unknown part {min(unknown)}")
         for output, records in emitter.outputs.records.items():
             unsent = manifest.unsent.get(output, ())
             records += [(key.encode(), text.encode(_ANY_BYTES)) for key, text in unsent]
         partition.resize_gate(manifest.held_samples)
         if self._has_vote:
-            for name, bank in partition.shared.items():
-                load_core_rows(bank, manifest.banks[name], _ONLY_ROW, self._stored(name, 1))
+            for name, bank in shared.items():
+                if name in manifest.banks:
+                    load_core_rows(bank, manifest.banks[name], _ONLY_ROW, self._stored(name, 1))
         else:
             self._stored("partition", 1)
         self._upgrade = Upgrade(manifest.steps, partition.chain, reader.read)
@@ -144,13 +150,16 @@ class _Restore:
 
     def _read_group(self, rows: Ints) -> None:
         partition, memory, read = self._partition, self._partition.memory, self._reader.read
-        for name, bank in partition.banks.items():
+        for name, bank in self._banks.items():
             if name == "held":
                 self._read_held(rows)
-            else:
+            elif name in self._manifest.banks:
+                bank.reserve(memory.slots.capacity)
                 load_core_rows(
                     bank, self._manifest.banks[name], rows, self._stored(name, len(rows))
                 )
+        if partition.silence is None and "silence" in self._manifest.banks:
+            self._emitter.produced([self._silence.flush(rows)], rows, [])
         in_slots, packed, saved = _kinds(partition, rows)
         self._read_slots(in_slots, read)
         sizes = memory.state["series"]["packed_bytes"][packed].tolist()

@@ -1,0 +1,195 @@
+"""Forecasts a value, updates the statistics that it is judged by, and says how surprising it is."""
+
+import math
+
+from ..models.autoregression import fade, observe, predict
+from ..models.forecast import winsorise
+from ..models.tail import (
+    BLOCK,
+    SIGMAS_A_SIZE,
+    gaussian_sigmas,
+    gaussian_surprise,
+    lowest_peak,
+    note_peak,
+    pareto_height,
+    pareto_surprise,
+)
+from ..numerics.arrays import Record
+from ..numerics.kernel import formula, kernel
+from .state import ERROR, HOURS, RANGE, SHORT, SINGLE, SPANS, SPREAD_MEAN, STATISTICS
+
+# These were chosen on the labelled sets of docs/methods/incidents.md, which also says what each
+# buys. The shapes are those of the Pareto tails: at 0.06, a rate of 1e-9 lies 2.4 peaks out.
+ERROR_SHAPE, RANGE_SHAPE, SHAPE = 0.08, 0.05, 0.06
+MEAN_CAUTION = 1.3  # times its sigma, since the noise of a level is never quite Gaussian
+YOUTH = 100.0  # samples at which a single value's Gaussian surprise counts by half
+NOISE_MEMORY, BASELINE_MEMORY, RECENT_MEMORY = 512, 128, 8  # samples
+CLIP = 4.0  # mean sizes, beyond which a value adds no more to a mean size
+CUT = 64.0  # mean sizes of an error, beyond which it teaches nothing
+HOURLY_SHARE, HOURLY_DAYS, NEIGHBOUR_WEIGHT, PRIOR_SAMPLES = 0.7, 14, 0.5, 2.0
+ROUNDING = 0.1  # of the resolution, as the least noise
+SPREAD_SCATTER = 0.3  # of a change's size over its mean, at least
+_FLOAT_ERROR, _TINY = 1e-9, 1e-100
+_FIRST_SAMPLES = 8  # are not clipped, as nothing is known of their size
+
+
+@kernel
+def least_noise(series: Record) -> float:
+    return float(max(ROUNDING * series.resolution, _FLOAT_ERROR * abs(series.learnt), _TINY))
+
+
+@kernel
+def hourly_factor(series: Record) -> float:
+    """How much noisier than usual this hour of the day and its neighbours are."""
+    total = count = PRIOR_SAMPLES
+    for step in (-1, 0, 1):
+        hour, weight = (series.hour + step) % HOURS, NEIGHBOUR_WEIGHT if step else 1.0
+        total += weight * series.hourly[0, hour]
+        count += weight * series.hourly[1, hour]
+    return 1 + HOURLY_SHARE * (total / count - 1)
+
+
+@kernel
+def present_noise(series: Record) -> float:
+    return float(max(series.noise * hourly_factor(series), least_noise(series)))
+
+
+@kernel
+def shift(series: Record, step: float) -> None:
+    """Move all that is known of the level."""
+    series.model.level += step
+    series.baseline += step
+    series.mean_reading += step
+    series.learnt += step
+
+
+@kernel
+def measure(series: Record, samples_an_hour: float) -> None:
+    """Bring the statistics up to date with the latest sample, and learn from it."""
+    series.count += 1
+    statistics, factor, noise = series.statistics, hourly_factor(series), present_noise(series)
+    series.forecast = predict(series.model)
+    error = series.value - series.forecast
+    statistics[ERROR] = error / noise
+    statistics[RANGE] = series.reading - series.mean_reading
+    statistics[SINGLE] = (series.value - series.baseline) / factor
+
+    # One or two wild errors are cut. A third is a step, which moves the levels and nothing else.
+    limit = CUT * noise if _is_known(series) else math.inf
+    confirmed = winsorise(error, series.errors[0], series.errors[1], limit)
+    series.errors[0], series.errors[1] = error, series.errors[0]
+    shift(series, confirmed - min(max(confirmed, -limit), limit))
+    value, reading = series.forecast + confirmed, series.reading - error + confirmed
+    change = _clipped(series, (value - series.learnt) / factor, series.change, 2 * CLIP)
+    series.learnt, count = value, series.count
+
+    observe(series.model, value, count)
+    _learn_noise(series, _clipped(series, error, noise, CLIP), samples_an_hour)
+    series.change = fade(series.change, change, count, NOISE_MEMORY)
+    series.recent_change = fade(series.recent_change, change, count, RECENT_MEMORY)
+    for number in range(SHORT, STATISTICS):
+        latest = (value - series.baseline) / factor
+        latest = latest if number < SPREAD_MEAN else change - series.change
+        statistics[number] += (latest - statistics[number]) * 2 / (SPANS[number] + 1)
+    series.baseline = fade(series.baseline, value, count, BASELINE_MEMORY)
+    series.mean_reading = fade(series.mean_reading, reading, count, BASELINE_MEMORY)
+
+
+@kernel
+def most_surprising(series: Record) -> tuple[float, int]:
+    """The greatest surprise among the statistics, and whose it is."""
+    most, whose = 0.0, ERROR
+    for number in range(STATISTICS):
+        statistic = series.statistics[number]
+        peak = _peak(series, number, int(statistic < 0))
+        if abs(statistic) > peak:
+            surprise = min(
+                gaussian_surprise(sigmas(series, number)) / _inflation(series, number),
+                pareto_surprise(abs(statistic), peak, tail_shape(number)),
+            )
+            if surprise > most:
+                most, whose = surprise, number
+    return most, whose
+
+
+@kernel
+def band(series: Record, side: int, surprise: float) -> float:
+    """The error of the next sample that would be so surprising, upwards for side 0."""
+    gaussian = gaussian_sigmas(surprise * _inflation(series, ERROR)) * _sigma(series, ERROR)
+    pareto = pareto_height(surprise, _peak(series, ERROR, side), ERROR_SHAPE)
+    return max(gaussian, pareto) * present_noise(series)
+
+
+@kernel
+def calibrate(series: Record) -> None:
+    """Let the statistics join their own past, once they have been judged."""
+    for number in range(STATISTICS):
+        tail, span = series.tails[number], SPANS[number]
+        size, usual = abs(series.statistics[number]), usual_size(series, number)
+        # Gaussian noise is within two sigmas 19 times in 20, and a mean lags behind its cause.
+        if size < SIGMAS_A_SIZE * usual * (2 if span == 1 else 1):
+            series.onsets[number] = series.time + series.cadence
+        if _is_known(series) and series.count > 2 * span:
+            size = min(size, CLIP * usual)
+        tail.size = fade(tail.size, size, series.count, max(NOISE_MEMORY, 16 * span))
+        note_peak(tail, series.statistics[number], series.count, max(BLOCK, span))
+
+
+@kernel
+def usual_size(series: Record, number: int) -> float:
+    if number == ERROR:
+        least = SPREAD_SCATTER
+    elif number < SPREAD_MEAN:
+        least = least_noise(series)
+    else:
+        least = SPREAD_SCATTER * max(series.change, least_noise(series))
+    return float(max(series.tails[number].size, least / math.sqrt(SPANS[number])))
+
+
+@kernel
+def sigmas(series: Record, number: int) -> float:
+    return float(abs(series.statistics[number]) / _sigma(series, number))
+
+
+@kernel
+def _sigma(series: Record, number: int) -> float:
+    if number == RANGE:  # the seasons are no noise
+        return SIGMAS_A_SIZE * max(series.noise, least_noise(series))
+    caution = MEAN_CAUTION if SINGLE <= number < SPREAD_MEAN else 1.0
+    return SIGMAS_A_SIZE * caution * usual_size(series, number)
+
+
+@kernel
+def _inflation(series: Record, number: int) -> float:
+    return 1 + YOUTH * math.sqrt(SPANS[number]) / max(series.count, 1)
+
+
+@kernel
+def _peak(series: Record, number: int, side: int) -> float:
+    return lowest_peak(series.tails[number], side, series.count // max(BLOCK, SPANS[number]))
+
+
+@formula
+def tail_shape(number: int) -> float:
+    return ERROR_SHAPE if number == ERROR else RANGE_SHAPE if number == RANGE else SHAPE
+
+
+@kernel
+def _is_known(series: Record) -> bool:
+    return bool(series.count > _FIRST_SAMPLES and series.resolution > 0)
+
+
+@kernel
+def _clipped(series: Record, value: float, size: float, clip: float) -> float:
+    most = clip * max(size, least_noise(series)) if _is_known(series) else math.inf
+    return min(abs(value), most)
+
+
+@kernel
+def _learn_noise(series: Record, size: float, samples_an_hour: float) -> None:
+    if _is_known(series) and samples_an_hour > 0:
+        hour, kept = series.hour, 1 - 1 / (HOURLY_DAYS * max(samples_an_hour, 1.0))
+        share = size / max(series.noise, least_noise(series))
+        series.hourly[0, hour] = kept * series.hourly[0, hour] + share
+        series.hourly[1, hour] = kept * series.hourly[1, hour] + 1
+    series.noise = fade(series.noise, size, series.count, NOISE_MEMORY)

@@ -1,0 +1,112 @@
+"""Makes one alert of many that begin together, as in a power cut or when a gateway fails.
+
+Each new alert is one point of evidence, and the samples between alerts wear that off: a cumulative
+sum (Page 1954) for a share of the partition's series. Once it is high, a `field` alert stands for
+the further ones that begin at that time. It closes when half of those have ended, and one that
+goes on after that gets an alert of its own.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics.arrays import Ints, Record
+
+Alert = dict[str, Any]
+
+ALERTS = 4.5  # of evidence, so that a storm begins with the fifth
+SHARE = 0.05  # of the samples; fewer alerts than this gather no evidence
+SAME_START = 3  # cadences
+
+STORM = np.dtype(
+    [
+        ("samples", "i8"),  # of the partition so far
+        ("evidence", "f8"),
+        ("position", "i8"),  # this and the next are of the latest alert
+        ("latest_start", "f8"),
+        ("joining", "?"),  # the run of alerts that began the storm goes on
+        ("number", "i8"),
+        ("members", "i8"),  # 0 unless it is open
+        ("ended", "i8"),
+        ("cause", "S8"),
+        *((name, "f8") for name in ("event", "start", "end", "significance")),
+    ]
+)
+
+
+def weather(
+    storm: Record, membership: Ints, alert: Alert, position: int, cadence: float
+) -> list[Alert]:
+    """The records to publish for one of a series.
+
+    `membership` has one element, which is kept with that series' event. `position` counts the
+    partition's samples. A record with `reminder` set only says that its event goes on.
+    """
+    is_reminder, number = alert.pop("reminder"), membership[0]
+    is_open = storm["members"] > 0
+    if is_reminder and (is_open or not number):
+        return []
+    if is_reminder or alert["status"] == "initial":
+        return _begin(storm, membership, alert | {"status": "initial"}, position, cadence)
+    membership[0] = 0
+    if not number:
+        return [alert]
+    if not (is_open and number == storm["number"]):
+        return []
+    storm["ended"] += 1
+    storm["end"] = max(storm["end"], alert["end"])
+    return [_close(storm, alert)] if 2 * storm["ended"] >= storm["members"] else []
+
+
+def _begin(
+    storm: Record, membership: Ints, alert: Alert, position: int, cadence: float
+) -> list[Alert]:
+    reach, records = SAME_START * cadence, []
+    worn = storm["evidence"] - SHARE * (position - storm["position"])
+    goes_on = abs(alert["start"] - storm["latest_start"]) <= reach
+    storm["evidence"] = min(1 + goes_on * max(worn, 0), 2 * ALERTS)
+    storm["position"], storm["latest_start"] = position, alert["start"]
+    if storm["evidence"] < ALERTS:
+        storm["joining"] = False
+    if not (
+        storm["members"] and (storm["joining"] or abs(alert["start"] - storm["start"]) <= reach)
+    ):
+        if storm["evidence"] < ALERTS:
+            membership[0] = 0
+            return [alert]
+        if storm["members"]:
+            records.append(_close(storm, alert | {"truncated": True}))
+        storm["number"] += 1
+        storm["event"], storm["start"], storm["end"] = (
+            alert["detected"],
+            alert["start"],
+            alert["end"],
+        )
+        storm["cause"], storm["significance"] = alert["cause"], alert["significance"]
+        storm["joining"] = True
+        records.append(_record(storm, alert, "initial", 1))
+    storm["members"] += 1
+    membership[0] = storm["number"]
+    return records
+
+
+def _close(storm: Record, alert: Alert) -> Alert:
+    record = _record(storm, alert, "update", int(storm["members"]))
+    storm["members"] = storm["ended"] = 0
+    return record
+
+
+def _record(storm: Record, alert: Alert, status: str, members: int) -> Alert:
+    own = {name: float(storm[name]) for name in ("event", "start", "end", "significance")}
+    shared = {name: alert[name] for name in alert.keys() & {"index", "row"}}
+    return {
+        **shared,
+        **own,
+        "kind": "field",
+        "status": status,
+        "peak": own["start"],
+        "detected": max(alert["detected"], own["end"]),
+        "truncated": status == "update" and alert["truncated"],
+        "cause": storm["cause"].decode(),
+        "series_count": members,
+    }
