@@ -1,4 +1,4 @@
-"""The `sensors` preset on the Numenta Anomaly Benchmark, and on made sensors with their faults."""
+"""The `sensors` preset on real labelled sets, and on made sensors with their faults."""
 
 from collections.abc import Iterator
 
@@ -14,16 +14,25 @@ from benchmarks.accuracy.made_sensors import (
     healthy,
     with_fault,
 )
-from benchmarks.accuracy.scoreboard import announced, labelled_set, run_series, span
+from benchmarks.accuracy.scoreboard import announced, f1, labelled_set, run_series, span
 
 FALSE_ALARM_COST = 0.11  # NAB's standard profile
 SEEDS = range(100, 105)
-# A constant cannot freeze or swing, and a counter is judged only by its resets and its stalls.
+# The samples after a label's end in which an alert still finds it.
+GRACE = {"kpi": 10, "cloud": 3, "telemetry": 50, "meters": 1}
+TITLES = {
+    "kpi": "Metrics of web services (Zhang et al. 2022)",
+    "cloud": "Microsoft's cloud monitoring set",
+    "telemetry": "Channels of SMAP and Curiosity (Hundman et al. 2018)",
+    "meters": "Buildings' meters (Langtry and Choudhary 2024), with made faults",
+}
+# A constant cannot freeze or swing, and these faults are not those of a counter.
 UNFAULTED = ("constant", "counter", "daily counter")
 
 
-def alarm_times(times: Floats, values: Floats) -> Floats:
-    alerts = run_series("sensors", "sensor", times, values, time_system="unix").decoded("alerts")
+def alarm_times(times: Floats, values: Floats, name: str = "sensor") -> Floats:
+    about = {"time_system": "unix"} if times[0] else {}  # times from 0 only count the samples
+    alerts = run_series("sensors", name, times, values, **about).decoded("alerts")
     return np.array([alert["detected"] for alert in announced(alerts)])
 
 
@@ -47,18 +56,29 @@ def nab_counts(size: int, windows: list[Floats], alarms: Floats) -> list[float]:
     return [points, len(windows), found, outside.sum()]
 
 
-def nab_rows() -> Iterator[str]:
+def nab_score() -> tuple[float, int, int, int]:
+    """The score, and the anomalies found, the false alerts and the anomalies missed."""
     curves, labels = labelled_set("nab")
     counts = np.zeros(4)
     for name, (times, values) in curves.items():
         windows = [np.searchsorted(times, span(label)) for label in labels[name]]
-        counts += nab_counts(
-            len(times), windows, np.searchsorted(times, alarm_times(times, values))
-        )
+        alarms = np.searchsorted(times, alarm_times(times, values, name))
+        counts += nab_counts(len(times), windows, alarms)
     points, windows, found, false = counts
-    yield f"| NAB score on {len(curves)} series | {50 * (points + windows) / windows:.1f} |"
-    yield f"| Anomalies found there | {found:.0f} of {windows:.0f} |"
-    yield f"| Alerts there that are on no anomaly | {false:.0f} |"
+    return 50 * (points + windows) / windows, int(found), int(false), int(windows - found)
+
+
+def event_counts(part: str) -> tuple[int, int, int]:
+    """Found, false and missed. The first label of a series is the stretch that is not scored."""
+    (curves, labels), found, alerts, events = labelled_set(part), 0, 0, 0
+    for name, (times, values) in curves.items():
+        (_, learnt), *spans = map(span, labels[name])
+        alarms = alarm_times(times, values, name)
+        alarms, grace = alarms[alarms > learnt], GRACE[part] * np.median(np.diff(times[:200]))
+        within = (alarms[(start <= alarms) & (alarms <= end + grace)] for start, end in spans)
+        found += len({own[0] for own in within if len(own)})
+        alerts, events = alerts + len(alarms), events + len(spans)
+    return found, alerts - found, events - found
 
 
 def healthy_figures(kind: str, seed: int) -> tuple[int, int]:
@@ -79,8 +99,15 @@ def fault_delays(kind: str, fault: str, seed: int) -> Floats:
 
 
 def report() -> Iterator[str]:
-    yield "| Measure | Result |\n|---|---|"
-    yield from nab_rows()
+    yield "| Real set | Series | Score | Found | False | Missed |\n|---|---|---|---|---|---|"
+    for part, title in TITLES.items():
+        counts = event_counts(part)
+        cells = title, len(labelled_set(part)[0]), f"F1 {f1(*counts):.2f}", *counts
+        yield f"| {' | '.join(map(str, cells))} |"
+    score, *counts = nab_score()
+    cells = "Numenta (Lavin and Ahmad 2015)", len(labelled_set("nab")[0]), f"{score:.1f}", *counts
+    yield f"| {' | '.join(map(str, cells))} |"
+    yield "\n| Made sensors | Result |\n|---|---|"
     false = {kind: np.mean([healthy_figures(kind, seed) for seed in SEEDS], 0) for kind in KINDS}
     early, late = np.mean(list(false.values()), 0)
     yield f"| False alerts a healthy sensor of {len(KINDS)} kinds, days 1 to 22 | {early:.2f} |"

@@ -193,4 +193,5 @@ def _spread_differs(series: Record, incident: Record) -> bool:
     least, longer = least_noise(series), series.change + series.statistics[SPREAD_MEAN]
     before = incident.change_before + least
     lower, higher = min(longer, series.recent_change), max(longer, series.recent_change)
-    return bool(lower > SPREAD_FACTOR * before or SPREAD_FACTOR * (higher + least) < before)
+    is_lower = incident.cause == SPREAD and SPREAD_FACTOR * (higher + least) < before
+    return bool(lower > SPREAD_FACTOR * before or is_lower)

@@ -17,11 +17,12 @@ from ..numerics.arrays import Floats, Ints
 from .counter import take_counts
 from .migration import from_version_1, take_over_from_flares
 from .settings import Groups, IncidentsParams, silent_seconds
-from .state import ALERT, CAUSES, LAYOUT, RESETS, SERIES, Outbox
-from .storm import STORM, Alert, weather
+from .state import ALERT, CAUSES, LAYOUT, RESETS, RHYTHM, SERIES, Outbox
+from .storm import STORM, Alert, Place, weather
 from .watch import CHANGE_COLUMNS, end_series, take_samples
 
 _ALERTS_A_CALL = 256
+_LARGEST_SINGLE = float(np.finfo("f4").max)
 
 
 class Readings(NamedTuple):
@@ -80,7 +81,9 @@ class Incidents(Operator):
     def flush(self, rows: Ints) -> Result:
         banks = (self.state[name] for name in ("series", "incident", "limit", "reset"))
         alerts = self._run(end_series, len(rows), *banks, rows)
-        return Result(events=self._published(alerts, rows, np.zeros(len(rows)), None))
+        return Result(
+            events=self._published(alerts, rows, np.zeros(len(rows)), np.full(len(rows), -1))
+        )
 
     def migrate(self, stored: StoredState, rows: Ints) -> Result:
         if "star" in stored.state:
@@ -100,7 +103,8 @@ class Incidents(Operator):
         for number, own in enumerate(self._groups.settings):
             if own.fill_values:
                 # A fill value may have passed through single precision.
-                fills = [*own.fill_values, *np.float32(np.clip(own.fill_values, -3e38, 3e38))]
+                singles = np.clip(own.fill_values, -_LARGEST_SINGLE, _LARGEST_SINGLE).astype("f4")
+                fills = np.concatenate([own.fill_values, singles])
                 values[np.isin(values, fills) & (groups == number)] = np.nan
         marks = np.zeros((2, size), np.bool_)
         banks = self.state["counter"], self.state["reset"], self._groups.records
@@ -129,7 +133,7 @@ class Incidents(Operator):
             *(samples.calendar()[0], readings.restarts, samples.side, forecasts),
         )
         alerts = sorted(readings.resets + alerts, key=itemgetter("index"))
-        events = self._published(alerts, samples.rows, samples.cadences, readings)
+        events = self._published(alerts, samples.rows, samples.cadences, samples.frames)
         self.shared["storm"]["samples"] += size
         return Result(dict(zip(self.columns, forecasts, strict=True)), events)
 
@@ -147,20 +151,34 @@ class Incidents(Operator):
         return alerts
 
     def _published(
-        self, alerts: list[Alert], rows: Ints, cadences: Floats, readings: Readings | None
+        self, alerts: list[Alert], rows: Ints, cadences: Floats, frames: Ints
     ) -> dict[str, list[Alert]]:
         storm, published = self.shared["storm"][0], []
-        for alert in alerts:
+        for alert, company in zip(alerts, _company(alerts, frames), strict=True):
             at, track = alert["index"], alert.pop("track")
             cause = alert["cause"] = CAUSES[alert["cause"]]
             if cause == "rhythm":  # it has no end by which a storm could close
                 del alert["reminder"]
                 published.append(alert)
                 continue
-            membership = self.state["storms"][rows[at], track:]
-            own = weather(
-                storm, membership, alert, storm["samples"] + at, float(np.nan_to_num(cadences[at]))
-            )
+            place = Place(storm["samples"] + at, float(np.nan_to_num(cadences[at])), *company)
+            own = weather(storm, self.state["storms"][rows[at], track:], alert, place)
             is_complete = track == RESETS and alert["status"] == "update"
             published += [each for each in own if not (is_complete and each is alert)]
         return {"alerts": published} if published else {}
+
+
+def _company(alerts: list[Alert], frames: Ints) -> list[tuple[int, int]]:
+    """For each alert, the other series' new ones after it in its frame, and how far on they end."""
+    company, frame, later = [], -1, list[int]()
+    for alert in reversed(alerts):
+        at = alert["index"]
+        if frames[at] != frame or frame < 0:
+            frame, later = frames[at], []
+        is_new = alert["status"] == "initial" and alert["cause"] != RHYTHM
+        if later and later[-1] == at:
+            later.pop()
+            is_new = True
+        company.append((len(later), later[0] - at if later else 0))
+        later += [at] * is_new
+    return company[::-1]

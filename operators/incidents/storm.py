@@ -6,7 +6,7 @@ the further ones that begin at that time. It closes when half of those have ende
 goes on after that gets an alert of its own.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,20 +34,27 @@ STORM = np.dtype(
 )
 
 
-def weather(
-    storm: Record, membership: Ints, alert: Alert, position: int, cadence: float
-) -> list[Alert]:
+class Place(NamedTuple):
+    """Where an alert stands among the partition's samples."""
+
+    position: int  # counts them
+    cadence: float  # of its series
+    company: int = 0  # new alerts that are known to follow at once, as in the same frame,
+    among: int = 0  # and the samples up to the last of those
+
+
+def weather(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[Alert]:
     """The records to publish for one of a series.
 
-    `membership` has one element, which is kept with that series' event. `position` counts the
-    partition's samples. A record with `reminder` set only says that its event goes on.
+    `membership` has one element, which is kept with that series' event. A record with `reminder`
+    set only says that its event goes on.
     """
     is_reminder, number = alert.pop("reminder"), membership[0]
     is_open = storm["members"] > 0
     if is_reminder and (is_open or not number):
         return []
     if is_reminder or alert["status"] == "initial":
-        return _begin(storm, membership, alert | {"status": "initial"}, position, cadence)
+        return _begin(storm, membership, alert | {"status": "initial"}, place)
     membership[0] = 0
     if not number:
         return [alert]
@@ -58,33 +65,26 @@ def weather(
     return [_close(storm, alert)] if 2 * storm["ended"] >= storm["members"] else []
 
 
-def _begin(
-    storm: Record, membership: Ints, alert: Alert, position: int, cadence: float
-) -> list[Alert]:
-    reach, records = SAME_START * cadence, []
-    worn = storm["evidence"] - SHARE * (position - storm["position"])
+def _begin(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[Alert]:
+    reach, records = SAME_START * place.cadence, []
+    worn = storm["evidence"] - SHARE * (place.position - storm["position"])
     goes_on = abs(alert["start"] - storm["latest_start"]) <= reach
     storm["evidence"] = min(1 + goes_on * max(worn, 0), 2 * ALERTS)
-    storm["position"], storm["latest_start"] = position, alert["start"]
-    if storm["evidence"] < ALERTS:
-        storm["joining"] = False
-    if not (
-        storm["members"] and (storm["joining"] or abs(alert["start"] - storm["start"]) <= reach)
-    ):
-        if storm["evidence"] < ALERTS:
+    storm["position"], storm["latest_start"] = place.position, alert["start"]
+    is_stormy = storm["evidence"] + max(place.company - SHARE * place.among, 0) >= ALERTS
+    storm["joining"] &= is_stormy
+    belongs = storm["joining"] or abs(alert["start"] - storm["start"]) <= reach
+    if not (storm["members"] and belongs):
+        if not is_stormy:
             membership[0] = 0
             return [alert]
         if storm["members"]:
             records.append(_close(storm, alert | {"truncated": True}))
+        for name in ("start", "end", "cause", "significance"):
+            storm[name] = alert[name]
         storm["number"] += 1
-        storm["event"], storm["start"], storm["end"] = (
-            alert["detected"],
-            alert["start"],
-            alert["end"],
-        )
-        storm["cause"], storm["significance"] = alert["cause"], alert["significance"]
-        storm["joining"] = True
-        records.append(_record(storm, alert, "initial", 1))
+        storm["event"], storm["joining"] = alert["detected"], True
+        records.append(_record(storm, alert, "initial", 1 + place.company))
     storm["members"] += 1
     membership[0] = storm["number"]
     return records

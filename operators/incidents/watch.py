@@ -80,7 +80,7 @@ def take_samples(
             forecasts[2, i] = forecast + band(series, 0, own.surprise)
         _take(series, incident, own, value, reading, day / HOURS / cadences[i], outbox)
         if incident.state != QUIET and incident.strong:
-            series.unsettled = AFTERMATH
+            series.unsettled = max(series.unsettled, AFTERMATH)
         if len(changes) and not np.isnan(changes[0, i]):
             _take_change(series, incident, own, changes, i, outbox)
         series.unsettled = max(series.unsettled - 1, 0)

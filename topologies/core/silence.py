@@ -7,7 +7,7 @@ import numpy as np
 
 from ...operators.contract.bank import Bank
 from ...operators.incidents import Incidents
-from ...operators.incidents.storm import STORM, Alert, weather
+from ...operators.incidents.storm import SAME_START, STORM, Alert, Place, weather
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.calendar import SECONDS_A_DAY
 from ..spec.plan import EVERY_SOURCE, Step
@@ -77,13 +77,16 @@ class Silence:
 
     def _announced(self, rows: Ints) -> list[Alert]:
         assert self._reader is not None
-        rows, alerts = self._roster.names.in_order(rows), []
-        rows = rows[np.argsort(self.state["series"]["seconds"][rows], kind="stable")]
-        for row, group in zip(rows.tolist(), self._reader.groups(rows).tolist(), strict=True):
-            series = self.state["series"][row]
-            if not self._is_excused(series, group):
-                series["announced"] = True
-                alerts += self._told(row, "initial", series["time"], self._present(row), False)
+        series, rows, alerts = self.state["series"], self._roster.names.in_order(rows), []
+        groups = self._reader.groups(rows).tolist()
+        rows = rows[[not self._is_excused(series[r], g) for r, g in zip(rows, groups, strict=True)]]
+        rows = rows[np.argsort(series["seconds"][rows], kind="stable")]
+        since = series["seconds"][rows]
+        ends = np.searchsorted(since, since + SAME_START * series["spacing"][rows], side="right")
+        series["announced"][rows] = True
+        for at, row in enumerate(rows.tolist()):
+            alert = _alert(row, "initial", series["time"][row], self._present(row), False)
+            alerts += self._told(alert, company=int(ends[at]) - at - 1)
         return alerts
 
     def _is_excused(self, series: Any, group: int) -> bool:
@@ -108,7 +111,7 @@ class Silence:
     def _closed(self, row: int, since: float, now: float, truncated: bool) -> list[Alert]:
         series, partition = self.state["series"], self.shared["partition"][0]
         series["announced"][row] = False
-        alerts = self._told(row, "update", since, now, truncated)
+        alerts = self._told(_alert(row, "update", since, now, truncated))
         if any(alert["kind"] == "field" for alert in alerts):
             # Those that it stood for get as long again to come back, and then alerts of their own.
             left = np.flatnonzero(series["storm"][:, 0])
@@ -119,14 +122,11 @@ class Silence:
             partition["due_clock"] = partition["due_seconds"] = -math.inf
         return alerts
 
-    def _told(self, row: int, status: str, since: float, now: float, cut: bool) -> list[Alert]:
-        series, since = self.state["series"], float(since)
-        alert = {"row": row, "event": since, "kind": "silent", "status": status, "cause": "silent"}
-        alert |= {"start": since, "peak": since, "end": now, "detected": now}
-        alert |= {"significance": 0.0, "truncated": cut, "reminder": False}
-        position = self.shared["partition"]["samples"][0]
+    def _told(self, alert: Alert, company: int = 0) -> list[Alert]:
+        series, row = self.state["series"], alert["row"]
         spacing = series["spacing"][row] / self._scale(row)[1]
-        return weather(self.shared["storm"][0], series["storm"][row], alert, position, spacing)
+        place = Place(self.shared["partition"]["samples"][0], spacing, company)
+        return weather(self.shared["storm"][0], series["storm"][row], alert, place)
 
     def _present(self, row: int) -> float:
         """The time of the partition's latest sample, in the unit of this series."""
@@ -136,3 +136,9 @@ class Silence:
     def _scale(self, row: int) -> tuple[float, float]:
         traits, code = self._roster.declarations.traits, self._roster.codes[row]
         return float(np.nan_to_num(traits["epoch"][code])), float(traits["unit_seconds"][code])
+
+
+def _alert(row: int, status: str, since: float, now: float, truncated: bool) -> Alert:
+    alert = {"row": row, "kind": "silent", "status": status, "cause": "silent"}
+    alert |= dict.fromkeys(("event", "start", "peak"), float(since)) | {"end": now, "detected": now}
+    return alert | {"significance": 0.0, "truncated": truncated, "reminder": False}

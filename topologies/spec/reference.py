@@ -37,7 +37,8 @@ def _settings(table: dict[str, Any], tables: dict[str, Any], prefix: str) -> Ite
         )
         if isinstance(each := field.get("additionalProperties"), dict) and "$ref" in each:
             own = tables[each["$ref"].rpartition("/")[2]]
-            yield from _settings(own, tables, f"{prefix}{name}.PATH.")
+            if not own["properties"].keys() <= table["properties"].keys():  # else listed already
+                yield from _settings(own, tables, f"{prefix}{name}.PATH.")
 
 
 def _values(field: dict[str, Any]) -> str:
