@@ -48,7 +48,7 @@ def carry_over(stored: StoredState, state: Bank, rows: Ints, setting: Records) -
         # A sine's differences at half its period have four times its variance.
         search["strength"] = 4 * stored.state["seasons"]["power"][:, 0]
         state["search"][rows, 0] = search
-    arrays = (state[name] for name in ("head", "seasons", "profiles", "outliers"))
+    arrays = state["head"], state["seasons"], state["profiles"], state["outliers"]
     _carry_over(*arrays, setting, rows, series, seasons, nodes, additive, searching)
 
 
