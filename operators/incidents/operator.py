@@ -174,7 +174,7 @@ def _company(alerts: list[Alert], frames: Ints) -> list[tuple[int, int]]:
     for alert in reversed(alerts):
         at = alert["index"]
         if frames[at] != frame or frame < 0:
-            frame, later = frames[at], []
+            frame, later = int(frames[at]), []
         is_new = alert["status"] == "initial" and alert["cause"] != RHYTHM
         if later and later[-1] == at:
             later.pop()

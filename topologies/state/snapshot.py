@@ -112,9 +112,8 @@ class _Restore:
         self._has_vote = "present" in manifest.banks
         # The alerts on silence may have been switched on or off since.
         self._silence = partition.silence or Silence(partition.roster)
-        self._banks = partition.banks | {"silence": self._silence.state}
         shared = partition.shared | {"silences": self._silence.shared}
-        if unknown := manifest.banks.keys() - {*shared, *self._banks, "clock"}:
+        if unknown := manifest.banks.keys() - {*shared, *partition.banks, "silence", "clock"}:
             raise NewerStateError(f"the stored state has the unknown part {min(unknown)}")
         for output, records in emitter.outputs.records.items():
             unsent = manifest.unsent.get(output, ())
@@ -150,7 +149,7 @@ class _Restore:
 
     def _read_group(self, rows: Ints) -> None:
         partition, memory, read = self._partition, self._partition.memory, self._reader.read
-        for name, bank in self._banks.items():
+        for name, bank in (partition.banks | {"silence": self._silence.state}).items():
             if name == "held":
                 self._read_held(rows)
             elif name in self._manifest.banks:
