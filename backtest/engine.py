@@ -2,18 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..schemas.decoders import Decoded
 from ..schemas.errors import EpicycleError, RecordError, suggest
 from ..schemas.files import Curve, Reading
 from ..schemas.files.sending import SHAPES, as_messages
 from ..schemas.messages import Chunk, Frame, Record
-from ..schemas.source import Decoded
+from ..schemas.times import seconds_per_unit
 from ..topologies import Outputs, Pipeline, Topology
 from ..topologies.core.pipeline import Tap, process_messages
-from ..topologies.spec.topology import archival, takes_objects
+from ..topologies.spec.topology import archival, source_name, takes_objects
 
 _BATCH_SAMPLES = 32_768
 
@@ -95,6 +97,8 @@ def run_curves(
     """
     if shape not in SHAPES:
         raise EpicycleError(f"there is no shape {shape!r}; {suggest(shape, SHAPES)}")
+    stated = topology.sources[source_name(topology, source)].time_system
+    curves = [_under(stated, curve) for curve in curves]
     for curve in curves:
         if len(curve.times) != len(curve.values) or not np.isfinite(curve.times).all():
             raise EpicycleError(f"{curve.series!r} needs one finite time for each value")
@@ -110,6 +114,14 @@ def run_curves(
         whole.evictions += outputs.evictions
         whole.restarts += outputs.restarts
     return whole
+
+
+def _under(time_system: str, curve: Curve) -> Curve:
+    """A copy, with plain arrays. The source's time system says more than a bare unit."""
+    own = (curve := replace(curve)).about.time_system
+    if own in ("days", "seconds") and seconds_per_unit(own) == seconds_per_unit(time_system):
+        curve.about = curve.about._replace(time_system=None)
+    return curve
 
 
 class Tally:

@@ -12,10 +12,10 @@ import numpy as np
 import orjson
 
 from ..schemas.components import BAND, PARTS
+from ..schemas.decoders import Decoded
 from ..schemas.errors import EpicycleError
 from ..schemas.messages import Chunk, End, Frame, Sample
 from ..schemas.outputs import WHOLE_FIELD
-from ..schemas.source import Decoded
 from ..schemas.times import duration_seconds, moment_seconds, seconds_per_unit
 from ..schemas.wire import band_series, declared_band
 from ..topologies import Outputs

@@ -6,17 +6,18 @@ from collections.abc import AsyncGenerator, Iterable, Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from ..schemas.decoders import Decoded, decode_record
 from ..schemas.messages import Record
 from ..schemas.registry import RegistryUnavailable
 from ..schemas.schema_wait import SchemaAwaited
-from ..schemas.source import Decoded, decode_record
 from ..schemas.times import duration_seconds
 from ..topologies import Topology
 from ..topologies.kafka.connection import REQUEST_SECONDS, Connection, KafkaProblem
 from ..topologies.kafka.context import log
+from ..topologies.kafka.first_records import source_places
 from ..topologies.kafka.merge import Merger, merging_consumer
 from ..topologies.kafka.reading import as_record, blocking, bounds, partitions_of, records_between
-from ..topologies.kafka.topics import TopicPartition, keyed_topic, source_topics
+from ..topologies.kafka.topics import TopicPartition, keyed_topic
 from .engine import Batch
 from .ranges import TopicRange
 
@@ -60,12 +61,7 @@ class Replay:
     async def _source_places(self) -> list[TopicPartition]:
         self._connection = self._connection.of_source(self._source)
         self._is_merged = self._source.is_copied
-        await self._connection.check()
-        async with self._connection.admin() as admin:
-            topics = await source_topics(admin, self._topology, self._name)
-        if not topics:
-            raise KafkaProblem(f"there is no topic {self._source.topic}; see source.topic")
-        return [TopicPartition(name, n) for name in topics for n in range(topics[name].partitions)]
+        return await source_places(self._connection, self._topology, self._name)
 
     async def _span(self, consumer: Any, place: TopicPartition) -> Span:
         wanted, (first, end) = self._range, await bounds(consumer, place)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import SetOption, TopologyArgument, load
+from .options import BrokerOption, SetOption, TopologyArgument, load
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -23,11 +23,20 @@ def check(
     admin: Annotated[
         bool, typer.Option("--admin", help="Print only the commands that make its topics and ACLs.")
     ] = False,
+    sample: Annotated[
+        bool,
+        typer.Option("--sample", help="Print only what the first records decode to."),
+    ] = False,
+    broker: BrokerOption = None,
 ) -> None:
     """Validate a topology, and draw it as text and Mermaid."""
     from ..topologies.spec.describe import as_mermaid, as_text
 
     loaded = load(topology, settings)
+    if sample:
+        from .sample import show_samples
+
+        return show_samples(loaded, broker)
     lines = as_mermaid(loaded)
     if admin:
         from ..topologies.kafka.administration import admin_commands

@@ -8,10 +8,10 @@ import orjson
 import pyarrow as pa
 
 from . import wire
-from .arrow_stream import read_table, write_batch
+from .arrow_stream import read_tables, write_batch
 from .arrow_templates import FrameTemplates
 from .errors import RecordError
-from .messages import Chunk, End, Floats, Frame, Message, Names, Sample, SeriesInfo
+from .messages import Chunk, End, Floats, Frame, Message, Names, Record, Sample, SeriesInfo
 
 _TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _KEPT_NAME_BYTES = 32 * 2**20
@@ -26,12 +26,18 @@ class ArrowDecoder:
         self._name_bytes = 0
         self._templates = FrameTemplates()
 
-    def __call__(self, data: bytes) -> list[Message]:
+    def __call__(self, data: bytes, _: Record | None = None) -> list[Message]:
         if data.lstrip()[:1] == b"{":
             return [wire.decode(data)]
         if (frame := self._templates.read(data)) is not None:
             return [frame]
-        table = read_table(data)
+        tables = read_tables(data)
+        return [
+            each for table in tables for each in self._read(table, None if tables[1:] else data)
+        ]
+
+    def _read(self, table: pa.Table, data: bytes | None) -> list[Message]:
+        """`data` is the record, if this is all that it holds."""
         columns = dict(zip(table.column_names, table.columns, strict=True))
         for name in ("series", "time", "value"):
             if name not in columns:
@@ -39,13 +45,15 @@ class ArrowDecoder:
         if not table.num_rows:
             return []
         fields = _metadata(table.schema.metadata or {})
+        if _is_date(columns["time"].type):
+            fields["time_system"] = "unix"
         about = wire.series_info(fields, fields.get("meta")) if fields else None
         names = self._series(_whole(columns["series"]), fields.get("band"))
         times, values = _times(_whole(columns["time"])), _numbers(columns["value"], "value")
         errors = _numbers(columns["error"], "error") if "error" in columns else None
         metas = _metas(_whole(columns["meta"])) if "meta" in columns else None
         rows = Frame(names, times.item(0), values, errors, about, metas)
-        if (messages := _messages(rows, times))[0] is rows:
+        if (messages := _messages(rows, times))[0] is rows and data is not None:
             self._templates.learn(data, table, rows)
         return messages
 
@@ -127,7 +135,13 @@ def _names(column: pa.Array, band: str | None) -> Names:
     raise RecordError("invalid", f"series must be text or whole numbers, but is {column.type}")
 
 
+def _is_date(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
+
+
 def _times(column: pa.Array) -> Floats:
+    if pa.types.is_date(column.type):
+        column = column.cast(pa.timestamp("ms"))
     if pa.types.is_timestamp(column.type):
         times = _numbers(column.view(pa.int64()), "time") / _TICKS_A_SECOND[column.type.unit]
     else:
@@ -141,7 +155,11 @@ def _numbers(column: pa.Array | pa.ChunkedArray, name: str) -> Floats:
     kind = column.type
     if pa.types.is_null(kind):
         return np.full(len(column), np.nan)
-    if not (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+    if _is_text(kind):
+        return wire.numbers_of(column.to_pylist(), name, len(column))
+    if pa.types.is_decimal(kind):
+        column = column.cast(pa.float64())
+    elif not (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
         raise RecordError("invalid", f"{name} holds {kind} where numbers belong")
     return np.asarray(column.to_numpy(zero_copy_only=False), np.float64)
 

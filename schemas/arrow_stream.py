@@ -13,22 +13,27 @@ _MESSAGE_HEADER, _DICTIONARY_DATA, _BATCH_BUFFERS, _BATCH_COMPRESSION = 2, 1, 2,
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
-def read_table(data: bytes) -> pa.Table:
-    """The record's rows, checked so that no offset or index leads outside it."""
+def read_tables(data: bytes) -> list[pa.Table]:
+    """The rows of each stream in a record, checked so that no offset or index leads outside it."""
+    tables, source, unpacked, rows = list[pa.Table](), pa.BufferReader(data), 0, 0
     try:
-        _require_within(sum(map(_unpacked_bytes, pa.ipc.MessageReader.open_stream(data))))
-        table = pa.ipc.open_stream(data).read_all()
-        if not table.num_rows and not data.endswith(_END_OF_STREAM):
-            raise ValueError("it ends after its schema")
-        if table.num_rows > limits.ARROW_ROWS:
-            detail = f"the record has {table.num_rows:,} rows; the limit is {limits.ARROW_ROWS:,}"
-            raise RecordError("too_large", detail)
-        for column in table.columns:
-            _require_within(sum(map(_viewed_bytes, column.chunks)))
-        table.validate(full=True)
+        while (start := source.tell()) < len(data) or not tables:
+            unpacked += sum(map(_unpacked_bytes, pa.ipc.MessageReader.open_stream(source)))
+            _require_within(unpacked)
+            source.seek(start)
+            tables.append(table := pa.ipc.open_stream(source).read_all())
+            if not table.num_rows and not data.endswith(_END_OF_STREAM, 0, source.tell()):
+                raise ValueError("it ends after its schema")
+            if (rows := rows + table.num_rows) > limits.ARROW_ROWS:
+                detail = f"the record has {rows:,} rows; the limit is {limits.ARROW_ROWS:,}"
+                raise RecordError("too_large", detail)
+            viewed = [sum(map(_viewed_bytes, column.chunks)) for column in table.columns]
+            _require_within(unpacked := unpacked + max(viewed, default=0))
+            table.validate(full=True)
     except (pa.ArrowException, OSError, ValueError, struct.error) as error:
-        raise RecordError("undecodable", f"not an Arrow IPC stream: {error}") from None
-    return table
+        where = f" from byte {start:,} on" if start else ""
+        raise RecordError("undecodable", f"not an Arrow IPC stream{where}: {error}") from None
+    return tables
 
 
 def write_batch(schema: bytes, batch: pa.RecordBatch) -> bytes:

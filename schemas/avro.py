@@ -11,19 +11,25 @@ from functools import lru_cache
 from importlib import import_module
 from types import ModuleType
 from typing import IO, Any, NamedTuple
+from uuid import UUID
 
 from . import limits
+from .avro_logical import register_readers, with_our_readers
 from .avro_size import SizeCheck
 from .errors import EpicycleError, RecordError, import_extra
-from .registry import Registry
+from .messages import Record
+from .registry import Registry, SchemaId
 from .schema_wait import SchemaWait
 
 Paths = tuple[str, ...] | None
 """The fields that will be looked at. None stands for all."""
 
 MAGIC = b"Obj\x01"
-_CONFLUENT_HEADER = 5  # a zero, and the schema's number in the registry
+# Confluent's schema id is a zero and a number, or a one and a GUID. It comes first in the value,
+# or in this header.
+_ID_BYTES, _ID_HEADER = {0: 5, 1: 17}, "__value_schema_id"
 _SYNC_BYTES = 16
+_INNER = "inner"
 _MOST_RECORDS = 1_000_000
 _STREAMED: dict[str, Callable[[], Any]] = {
     "deflate": lambda: zlib.decompressobj(-zlib.MAX_WBITS),
@@ -47,10 +53,15 @@ def load_schema(path: str) -> Any:
 class Schema:
     """A writer's schema. It builds records only once they are known to be within the limits."""
 
+    _is_wrapped = False
+
     def __init__(self, definition: Any, references: Sequence[Any] = ()) -> None:
         self._fastavro = library()
+        register_readers(self._fastavro)
         self._named: dict[str, Any] = {}
-        for each in (*references, definition):
+        if not isinstance(definition, dict):  # fastavro finds references only from a record
+            definition, self._is_wrapped = _wrapped(definition), True
+        for each in map(with_our_readers, (*references, definition)):
             self.parsed = self._fastavro.parse_schema(each, self._named, _ignore_default_error=True)
         self._check = SizeCheck(self.parsed, self._named)
         self._pruners: dict[tuple[Paths, tuple[str, ...]], tuple[Any, Any]] = {}
@@ -60,6 +71,8 @@ class Schema:
     ) -> list[Any]:
         """Those of a lone record's fields that `lists` names may each be given as a `Table`."""
         self._check(data, count)
+        if self._is_wrapped:
+            paths, lists = paths and tuple(f"{_INNER}.{path}".rstrip(".") for path in paths), ()
         if (wanted := (paths, lists if count == 1 else ())) not in self._pruners:
             self._pruners[wanted] = self._pruner(*wanted)
         schema, prune = self._pruners[wanted]
@@ -68,6 +81,8 @@ class Schema:
         records = [self._fastavro.schemaless_reader(stream, schema) for _ in range(count)]
         if taken < len(data) or stream.read(1):
             raise RecordError("undecodable", "bytes are left over: another schema wrote it")
+        if self._is_wrapped:
+            return [record[_INNER] for record in records]
         return [records[0] | tables] if tables else records
 
     def _pruner(self, paths: Paths, lists: tuple[str, ...]) -> tuple[Any, Any]:
@@ -79,6 +94,12 @@ class Schema:
                 prune = Pruner(self.parsed, self._named, paths, lists)
                 return self._fastavro.parse_schema(prune.schema), prune
         return self.parsed, None
+
+
+def _wrapped(definition: Any) -> dict[str, Any]:
+    """A record of one field has the same bytes as that field."""
+    fields = [{"name": _INNER, "type": definition}]
+    return {"type": "record", "name": "EpicycleWrapper", "fields": fields}
 
 
 class Block(NamedTuple):
@@ -93,35 +114,42 @@ def parser(
     paths: Paths = None,
     has_header: bool = True,
     lists: tuple[str, ...] = (),
-) -> Callable[[bytes], list[Any]]:
+) -> Callable[..., list[Any]]:
     """A function from one Kafka record to the Avro records in it."""
     library()
     if paths:
         import_module(".avro_walk", __package__)  # which compiles it, before any record is read
     from_file = None if schema_file is None else Schema(load_schema(schema_file))
-    by_id: dict[int, Schema] = {}
+    by_id: dict[SchemaId, Schema] = {}
 
-    def schema_of(header: bytes) -> Schema:
-        if header[0] != 0 or len(header) < _CONFLUENT_HEADER:
-            raise ValueError("it lacks Confluent's header")
-        if registry and (number := int.from_bytes(header[1:])) not in by_id:
-            *references, definition = registry.definitions(number)
-            by_id[number] = Schema(definition, references)
-        return from_file or by_id[number]
+    def schema_of(schema_id: SchemaId) -> Schema:
+        if registry and schema_id not in by_id:
+            *references, definition = registry.definitions(schema_id)
+            by_id[schema_id] = Schema(definition, references)
+        return from_file or by_id[schema_id]
 
-    def blocks_in(data: bytes) -> Iterable[Block]:
+    def blocks_in(data: bytes, record: Record | None) -> Iterable[Block]:
         if from_file and not has_header:
             return [Block(from_file, data, 1)]
         if not (from_file or registry):
             return blocks(io.BytesIO(data), limits.RECORD_BYTES)
-        return [Block(schema_of(data[:_CONFLUENT_HEADER]), data[_CONFLUENT_HEADER:], 1)]
+        header = dict(record.headers).get(_ID_HEADER) if record else None
+        schema_id, size = _schema_id(header or data)
+        return [Block(schema_of(schema_id), data if header else data[size:], 1)]
 
-    def parse(data: bytes) -> list[Any]:
+    def parse(data: bytes, record: Record | None = None) -> list[Any]:
         with as_record_errors():
-            block = _joined(blocks_in(data))
+            block = _joined(blocks_in(data, record))
             return block.schema.read(block.data, block.records, paths, lists) if block else []
 
     return parse
+
+
+def _schema_id(data: bytes) -> tuple[SchemaId, int]:
+    """And the bytes that it takes."""
+    if (size := _ID_BYTES.get(data[0])) is None or len(data) < size:
+        raise ValueError("it lacks Confluent's header")
+    return str(UUID(bytes=data[1:size])) if data[0] else int.from_bytes(data[1:size]), size
 
 
 @contextmanager

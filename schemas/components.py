@@ -53,11 +53,11 @@ def as_json(record: bytes) -> bytes:
     """Any output record as JSON. Raises ValueError for Arrow that is no components record."""
     if not is_arrow(record):
         return record
-    from .arrow_stream import read_table
+    from .arrow_stream import read_tables
     from .errors import RecordError
 
     try:
-        table = read_table(record)
+        (table,) = read_tables(record)
         about = {key.decode(): text.decode() for key, text in table.schema.metadata.items()}
         shape, names = about["shape"], table["series"].to_pylist()
         keys = (*PARTS, *BAND) if BAND[0] in table.column_names else PARTS

@@ -1,14 +1,31 @@
 """The table `[source.fields]`: where a record in an observatory's own format has its numbers."""
 
+from collections import Counter
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from .conditions import Bounds, Condition
 from .settings import Settings
 
 _OWN_FIELDS = ("series", "band", "end", "time_system", "magnitudes")
+ALL = "*"
+
+
+def _checked_paths(given: Any) -> Any:
+    """Said here, since pydantic would complain once for each of the two types."""
+    paths = given if isinstance(given, list | tuple) else [given]
+    if {type(path) for path in paths} != {str} or len(set(paths)) < len(paths):
+        raise ValueError("write a path as text, or a list of different paths")
+    return given
+
+
+_Paths = Annotated[str | tuple[str, ...], BeforeValidator(_checked_paths)]
+
+
+def _listed(paths: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (paths,) if isinstance(paths, str) else paths
 
 
 class HistoryList(Settings):
@@ -36,11 +53,26 @@ class HistoryList(Settings):
 
 
 class Fields(Settings):
-    series: str = Field(
-        "series", description="The path of the series' name within a record, such as `object.id`."
+    each: str | None = Field(
+        None,
+        description="The path of a list of readings. The other paths are then taken within each "
+        "item, or else in the record around it.",
     )
-    time: str = Field("time", description="The path of the time, which is a number or an ISO date.")
-    value: str = Field("value", description="The path of the flux, magnitude or reading.")
+    series: _Paths = Field(
+        "series",
+        description="The path of the series' name within a record, such as `object.id`, or `$key` "
+        "for Kafka's key. The parts at a list of paths are joined by dots.",
+    )
+    time: str = Field(
+        "time",
+        description="The path of the time, which is a number or an ISO date, or `$timestamp` for "
+        "Kafka's time stamp.",
+    )
+    value: _Paths = Field(
+        "value",
+        description="The path of the flux, magnitude or reading. With a list of paths, or with "
+        "`fields.*` for all numbers in an object, each gives a series `NAME.field`.",
+    )
     error: str | None = Field(None, description="The path of the value's one-sigma error.")
     band: str | None = Field(
         None, description="The path of the band. Each band is a series of its own."
@@ -62,8 +94,9 @@ class Fields(Settings):
     where: dict[str, Condition] = Field(
         {},
         description="Only records with these values at these paths are samples. In place of a "
-        "value, `{ at_least = 0.5 }` or `at_most` bounds a number, in `history` too. A null "
-        "passes.",
+        "value, a list allows several, `{ like = 'pump-*' }` a pattern, and `{ not = ... }` all "
+        "others. `{ at_least = 0.5 }` or `at_most` bounds a number, in `history` too, which a "
+        "null passes.",
     )
 
     skip_without: tuple[str, ...] = Field(
@@ -95,6 +128,9 @@ class Fields(Settings):
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
+        of_one_value = self.error, self.upper_limit, self.history, self.more_history
+        if self.value_names and any(of_one_value):
+            raise ValueError("error, upper_limit and histories go with a single value")
         for path, more in self.more_history.items():
             if bool(more.band) != bool(self.band):
                 raise ValueError(f"band and more_history.{path}.band go together")
@@ -107,11 +143,32 @@ class Fields(Settings):
         """All that is read of a record."""
         lists = [(holder, more.paths) for holder, more in self.more_history.items()]
         lists += [(self.history, list(self.history_paths.values()))] if self.history else []
-        return *self._single_paths, *(f"{holder}.{path}" for holder, own in lists for path in own)
+        paths = *self._single_paths, *(f"{holder}.{path}" for holder, own in lists for path in own)
+        return (*paths, *(f"{self.each}.{p}".rstrip(".") for p in paths)) if self.each else paths
+
+    @cached_property
+    def top_keys(self) -> frozenset[str]:
+        """The keys of a record that a path begins with. A key may have dots of its own."""
+        return frozenset(key for path in self.paths for key in (path, path.partition(".")[0]))
+
+    @cached_property
+    def first_value(self) -> str:
+        return _listed(self.value)[0]
+
+    @cached_property
+    def value_names(self) -> dict[str, str]:
+        """If each value is a series, the end of its name by its path: the last key, if unique."""
+        keys = {path: path.rpartition(".")[2] for path in _listed(self.value)}
+        if isinstance(self.value, str) and ALL not in keys.values():
+            return {}
+        shared = {key for key, count in Counter(keys.values()).items() if count > 1} - {ALL}
+        return {path: path if key in shared else key for path, key in keys.items()}
 
     @property
     def lists(self) -> tuple[str, ...]:
         """The paths of the lists that are read for the history, and for nothing else."""
+        if self.each:
+            return ()
         others = {path.partition(".")[0] for path in self._single_paths}
         return tuple(
             path for path in (self.history, *self.more_history) if path and path not in others
@@ -130,20 +187,23 @@ class Fields(Settings):
 
     @property
     def _single_paths(self) -> list[str]:
-        named = [self.series, *self._sample_paths, *self.meta.values(), *self.where]
+        named = [*_listed(self.series), *self._sample_paths, *self.meta.values(), *self.where]
         # Of a record that only has to be there, no field is needed, and none is called "*".
         return [*named, *(f"{path}.*" for path in self.skip_without), *_OWN_FIELDS]
 
     @property
     def _sample_paths(self) -> list[str]:
-        named = self.time, self.value, self.error, self.band, self.quality, self.sign
-        return list(filter(None, (*named, self.upper_limit, self.unread_sign)))
+        named = self.time, self.error, self.band, self.quality, self.sign, self.upper_limit
+        values = (
+            path[:-2] if self.value_names.get(path) == ALL else path for path in _listed(self.value)
+        )
+        return [*values, *filter(None, (*named, self.unread_sign))]
 
-    @property
+    @cached_property
     def unread_sign(self) -> str | None:
         """ZTF's `magpsf` is the size of a difference, which misleads without its sign."""
-        is_unsigned = self.value.rpartition(".")[2] == "magpsf" and not self.sign
-        return self.value.removesuffix("magpsf") + "isdiffpos" if is_unsigned else None
+        is_unsigned = self.first_value.rpartition(".")[2] == "magpsf" and not self.sign
+        return self.first_value.removesuffix("magpsf") + "isdiffpos" if is_unsigned else None
 
     def band_name(self, code: Any) -> Any:
         return self.bands.get(str(code), code)

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from operator import eq
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import wire
-from .conditions import Bounds
+from .conditions import Bounds, matches
 from .entries import Entries
 from .errors import RecordError
 from .fields import Fields, HistoryList
@@ -83,11 +82,13 @@ def _detections(fields: Fields, record: Any, entries: Entries, bands: _BandNumbe
             return entries.mapped(within[path], function, kind)
         return function(at(record, path))
 
-    if fields.value not in within:
-        raise RecordError("invalid", f"{fields.value} must lie beside {fields.time} for a history")
+    if fields.first_value not in within:
+        raise RecordError(
+            "invalid", f"{fields.first_value} must lie beside {fields.time} for a history"
+        )
     if flag := fields.unread_sign:
         refuse_unread_sign(flag, mapped(flag, sign_of, float))
-    values = numbers(fields.value)
+    values = numbers(fields.first_value)
     is_null = np.isnan(values)
     signs = mapped(fields.sign, sign_of, float) if fields.sign else 1.0
     limits = numbers(fields.upper_limit) if fields.upper_limit else None
@@ -123,7 +124,7 @@ def _forced(fields: Fields, names: HistoryList, entries: Entries, bands: _BandNu
         if isinstance(wanted, Bounds):
             is_usable &= ~wanted.exclude(entries.numbers(path))
         else:
-            is_usable &= entries.mapped(path, partial(eq, wanted), bool)
+            is_usable &= entries.mapped(path, partial(matches, wanted), bool)
     times = np.where(is_usable, _times(entries, names.time), np.nan)
     own = entries.mapped(names.band, bands, np.int64) if names.band else np.zeros(len(times), int)
     return _Visits(times, values, errors, np.full(entries.count, _FORCED), own)

@@ -9,6 +9,7 @@ BANDS = 16  # of one object; the core keeps sets of them in two bytes
 MEMORY_PER_PARTITION = "4GB"  # a full camera of 100,000 stars needs under half of it
 LARGEST_VALUE = 1e150  # its square is still finite; anything larger is a fill value, so missing
 ARROW_ROWS = 2**20  # in a record; a column of nulls takes no room, whatever its length
+MESSAGES = 1_000_000  # that one record may be taken apart into
 AVRO_VALUES = 4_000_000  # in a record or a block; as Python objects they take up to 400 MB
 
 # A compressed file may unpack to this many bytes, and to that many more for each byte of its own.

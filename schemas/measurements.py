@@ -1,26 +1,37 @@
 """A record's times and values as a message, with flags, magnitudes, signs and limits applied."""
 
 import math
-from datetime import datetime
+from base64 import b64decode
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 
 from . import wire
+from .avro_logical import unscaled
 from .errors import RecordError
 from .fields import Fields
 from .messages import Message, Sample
+from .number_text import number_in
 from .paths import ABSENT, at, required
 from .times import unix_seconds
 
 _SIGNS = dict.fromkeys(("t", "true", "1"), 1.0) | dict.fromkeys(("f", "false", "0", "-1"), -1.0)
+_SWITCHES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+_PLAIN = {float, int, type(None)}
+_DATE_DIGITS = 8
 _LARGEST_MAGNITUDE = 300  # from the zero point; beyond it lie only fill values
 _LIMIT_SIGMAS = 5  # as in ZTF's `diffmaglim`, and by GCN's default
 
 
-def measured(fields: Fields, record: Any, common: dict[str, Any]) -> Message:
+def measured(fields: Fields, record: Any, common: dict[str, Any], value: Any) -> Message:
     """`common` holds the fields of epicycle's own record that are no numbers."""
-    time, value = required(record, fields.time), required(record, fields.value)
+    time = required(record, fields.time)
+    if type(value) is not float and (
+        type(value) is not list or not set(map(type, value)) <= _PLAIN
+    ):
+        value = _each(_as_number, value)
     own = common | {"time": time, "value": value}
     if is_date(first := next(iter(time), 0) if type(time) is list else time):
         own |= {"time": _each(date_seconds, time), "time_system": "unix"}
@@ -36,6 +47,24 @@ def measured(fields: Fields, record: Any, common: dict[str, Any]) -> Message:
     if fields.sign or fields.upper_limit or fields.zero_point is not None:
         _convert(fields, record, message)
     return message
+
+
+def is_reading(value: Any) -> bool:
+    """Whether a field that is not named by itself makes a series. A word for none does not."""
+    number = _as_number(value)
+    number = number_in(number) if type(number) is str else number
+    return type(number) in (int, float) and number == number
+
+
+def _as_number(value: Any) -> Any:
+    """A switch is 1 or 0, and Debezium sends a decimal of any scale as an object."""
+    if type(value) in (bool, str):
+        return _SWITCHES.get(str(value).lower(), value)
+    if type(value) is dict and value.keys() == {"scale", "value"} and type(value["scale"]) is int:
+        with suppress(TypeError, ValueError):
+            data = value["value"]
+            return unscaled(data if type(data) is bytes else b64decode(data), value["scale"])
+    return value
 
 
 def as_fluxes(
@@ -78,7 +107,7 @@ def _convert(fields: Fields, record: Any, message: Any) -> None:
         limits = wire.numbers_of(given if type(given) is list else [given] * count, path, count)
         limits, is_null = (
             limits.reshape(np.shape(values)),
-            _each(_is_null, at(record, fields.value)),
+            _each(_is_null, at(record, fields.first_value)),
         )
     values, errors = as_fluxes(fields, values, errors, signs, limits, is_null)
     if is_one:
@@ -112,11 +141,16 @@ def _each(function: Any, value: Any) -> Any:
 
 
 def is_date(value: Any) -> bool:
-    return isinstance(value, str | datetime)
+    """Digits are a number, unless they are as many as in 20261224."""
+    if type(value) is str:
+        return number_in(value) is None or (len(value) == _DATE_DIGITS and value.isdecimal())
+    return isinstance(value, date)
 
 
 def date_seconds(value: Any) -> float:
     try:
+        if type(value) is date:
+            value = value.isoformat()
         return unix_seconds(value if isinstance(value, datetime) else datetime.fromisoformat(value))
     except (TypeError, ValueError, OverflowError):
         raise RecordError("invalid", f"the time {str(value)[:40]!r} is not an ISO date") from None

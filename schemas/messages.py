@@ -1,5 +1,6 @@
 """Input records as the core sees them, whatever format they came in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -78,10 +79,15 @@ Message = Sample | Chunk | Frame | End
 
 
 class Record(NamedTuple):
-    """One record as it lies in a topic. For a file run, `topic` is the file's name."""
+    """One record as it lies in a topic. For a file run, `topic` is the file's name.
+
+    `timestamp` is Kafka's, in Unix milliseconds. It and `headers` count only if the source says so.
+    """
 
     value: bytes | None
     key: bytes | None = None
     topic: str = ""
     partition: int = 0
     offset: int = 0
+    timestamp: int | None = None
+    headers: Sequence[tuple[str, bytes | None]] = ()

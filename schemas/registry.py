@@ -16,10 +16,13 @@ from .environment import Variables
 from .errors import EpicycleError, RecordError
 
 _ANSWER_SECONDS = 10.0
-_NO_SUCH_SCHEMA = 40403  # a bare 404 comes from a proxy or a wrong path, and says nothing of the id
+# No such subject, version or schema. A bare 404 comes from a proxy or a wrong path.
+_NOT_FOUND = (40401, 40402, 40403)
 _ASK_AGAIN_SECONDS = 0.5  # a new schema takes a moment to reach each of a registry's servers
 _UNKNOWN_FOR_SECONDS = 2.0
-_SCHEMA_PATH = "/schemas/ids/{}"
+
+SchemaId = int | str
+"""A number, or a GUID."""
 
 
 class RegistryUnavailable(EpicycleError):
@@ -27,8 +30,12 @@ class RegistryUnavailable(EpicycleError):
 
 
 class UnknownSchema(RecordError):
-    def __init__(self, schema_id: int) -> None:
-        super().__init__("undecodable", f"the registry has no schema {schema_id}")
+    def __init__(self, what: SchemaId) -> None:
+        super().__init__("undecodable", f"the registry has no schema {what}")
+
+
+def _path_of(schema_id: SchemaId) -> str:
+    return f"/schemas/{'guids' if isinstance(schema_id, str) else 'ids'}/{schema_id}"
 
 
 def registry_url(text: str) -> str:
@@ -45,20 +52,24 @@ class Registry:
 
     def __init__(self, url: str, variables: Variables) -> None:
         self._url, self._variables = url, variables
-        self._definitions: dict[int, list[Any]] = {}
-        self._unknown_until: dict[int, float] = {}
+        self._definitions: dict[SchemaId, list[Any]] = {}
+        self._unknown_until: dict[SchemaId, float] = {}
 
-    def definitions(self, schema_id: int) -> list[Any]:
+    def definitions(self, schema_id: SchemaId) -> list[Any]:
         """The schemas that this one refers to, and at last itself."""
         if schema_id not in self._definitions:
             entry = self._entry(schema_id)
             if (kind := entry.get("schemaType", "AVRO")) != "AVRO":
                 raise RecordError("undecodable", f"schema {schema_id} is {kind}, and not Avro")
-            self._definitions[schema_id] = self._with_references(entry, set())
+            try:
+                self._definitions[schema_id] = self._with_references(entry, set())
+            except UnknownSchema:
+                self._unknown_until[schema_id] = time.monotonic() + _UNKNOWN_FOR_SECONDS
+                raise
         return self._definitions[schema_id]
 
-    def _entry(self, schema_id: int) -> dict[str, Any]:
-        path, now = _SCHEMA_PATH.format(schema_id), time.monotonic()
+    def _entry(self, schema_id: SchemaId) -> dict[str, Any]:
+        path, now = _path_of(schema_id), time.monotonic()
         self._unknown_until = {n: until for n, until in self._unknown_until.items() if until > now}
         if schema_id not in self._unknown_until:
             if entry := self._get(path):
@@ -70,9 +81,9 @@ class Registry:
             self._unknown_until[schema_id] = time.monotonic() + _UNKNOWN_FOR_SECONDS
         raise UnknownSchema(schema_id)
 
-    def has(self, schema_id: int) -> bool:
+    def has(self, schema_id: SchemaId) -> bool:
         """Whether it has that schema now, whatever it had before."""
-        return self._get(_SCHEMA_PATH.format(schema_id)) is not None
+        return self._get(_path_of(schema_id)) is not None
 
     def _with_references(self, entry: dict[str, Any], seen: set[str]) -> list[Any]:
         found = []
@@ -81,8 +92,9 @@ class Registry:
             path = f"/subjects/{subject}/versions/{int(reference['version'])}"
             if path not in seen:
                 seen.add(path)
-                if not (referred := self._get(path)):
-                    raise self._unavailable(f"it lacks {path}")
+                # Records outlive a soft delete of the version that their schema refers to.
+                if not (referred := self._get(path) or self._get(f"{path}?deleted=true")):
+                    raise UnknownSchema(f"{path}, which another refers to")
                 found += self._with_references(referred, seen)
         return [*found, json.loads(entry["schema"])]
 
@@ -103,7 +115,7 @@ class Registry:
                     f"the registry at {self._url} refused the login; check {name} and _PASSWORD, "
                     "or _TOKEN"
                 ) from None
-            if error.code == 404 and _json_object(error).get("error_code") == _NO_SUCH_SCHEMA:
+            if error.code == 404 and _json_object(error).get("error_code") in _NOT_FOUND:
                 return None
             raise self._unavailable(f"it answers {error.code} for {path}") from None
         except (OSError, http.client.HTTPException) as error:

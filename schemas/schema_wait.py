@@ -9,7 +9,7 @@ import time
 from functools import cache
 from typing import Any
 
-from .registry import Registry, RegistryUnavailable, UnknownSchema
+from .registry import Registry, RegistryUnavailable, SchemaId, UnknownSchema
 from .wording import seconds_text
 
 _JUNK_SECONDS = 3600.0  # without a further id that never came, after which the junk counts as over
@@ -25,11 +25,11 @@ class SchemaWait:
 
     def __init__(self, registry: Registry, seconds: float) -> None:
         self._registry, self._seconds = registry, seconds
-        self._due: dict[int, float] = {}  # the end of the wait for each id
+        self._due: dict[SchemaId, float] = {}  # the end of the wait for each id
         self._junk_until = -math.inf
-        self._known: int | None = None  # an id that the registry has had
+        self._known: SchemaId | None = None  # an id that the registry has had
 
-    def definitions(self, schema_id: int) -> list[Any]:
+    def definitions(self, schema_id: SchemaId) -> list[Any]:
         try:
             found = self._registry.definitions(schema_id)
         except UnknownSchema as error:
@@ -42,7 +42,7 @@ class SchemaWait:
         self._known = schema_id
         return found
 
-    def _is_awaited(self, schema_id: int) -> bool:
+    def _is_awaited(self, schema_id: SchemaId) -> bool:
         now = time.monotonic()
         if schema_id not in self._due:
             if now < self._junk_until and not self._has_lost_a_schema():

@@ -1,6 +1,5 @@
 """A topology's source: where its records lie, and how to read them."""
 
-from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -9,24 +8,27 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
 from . import avro, limits, wire
-from .errors import RecordError
+from .decoders import Decoder, decode_own, influx_parser, mapped_decoder, parse_json
 from .fields import Fields
-from .mapping import messages_of
-from .messages import Message, Record
+from .messages import Message
 from .registry import Registry, registry_url, shared_registry
 from .schema_wait import SchemaWait, shared_wait
 from .settings import Duration, Settings, Size
-from .times import SECONDS_PER_DAY, duration_seconds, moment_seconds, time_system_name, unix_epoch
+from .times import (
+    SECONDS_PER_DAY,
+    duration_seconds,
+    moment_seconds,
+    seconds_per_unit,
+    time_system_name,
+    unix_epoch,
+)
 from .zones import zone_name, zone_offsets
-
-Decoder = Callable[[bytes], Sequence[Message]]
-"""Turns one record's bytes into messages, or raises RecordError."""
-Decoded = Message | RecordError
 
 _TopicPattern = Annotated[
     str, StringConstraints(pattern=r"^[A-Za-z0-9*][A-Za-z0-9._*-]*$", max_length=200)
 ]
 _LoginName = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9_]*$")]
+_INFLUX_FIELDS = {"series": ("name", "tags"), "time": "timestamp", "value": "fields.*"}
 _EMPTY_IS_UNSET = BeforeValidator(lambda given: None if given == "" else given)  # for "${NAME:-}"
 
 
@@ -41,19 +43,6 @@ def _start(given: Any) -> str:
             "like 2d"
         ) from None
     return text
-
-
-def decode_record(decode: Decoder, record: Record) -> Sequence[Decoded]:
-    """A record's messages, or the one reason why it has none."""
-    if not record.value:
-        return [RecordError("undecodable", "the record is empty")]
-    if len(record.value) > limits.RECORD_BYTES:
-        detail = f"the record is {len(record.value):,} bytes; the limit is {limits.RECORD_BYTES:,}"
-        return [RecordError("too_large", detail)]
-    try:
-        return decode(record.value)
-    except RecordError as error:
-        return [error]
 
 
 class Source(Settings):
@@ -128,10 +117,11 @@ class Source(Settings):
         description="Set this to false if one series can come in several partitions of the topic.",
     )
 
-    format: Literal["json", "arrow", "avro", "confluent"] = Field(
+    format: Literal["json", "arrow", "avro", "confluent", "influx"] = Field(
         "json",
         description="The encoding of the records. `arrow` is an Arrow IPC stream, `avro` embeds "
-        "its schema, and `confluent` is Avro behind a 5-byte header.",
+        "its schema, `confluent` is Avro that names its schema by an id, and `influx` is "
+        "InfluxDB's line protocol.",
     )
     schema_file: str | None = Field(
         None,
@@ -150,6 +140,15 @@ class Source(Settings):
         "have, before its records become dead letters.",
     )
     fields: Fields | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_influx_defaults(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and given.get("format") == "influx"):
+            return given
+        if isinstance(fields := given.get("fields") or {}, dict):
+            fields = _INFLUX_FIELDS | fields
+        return {"time_system": "unix_ns"} | given | {"fields": fields}
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -182,7 +181,7 @@ class Source(Settings):
             and self.time_system != "unknown"
             and unix_epoch(self.time_system) is None
         ):
-            raise ValueError("time_zone needs times that are dates: unix, unix_ms, JD or MJD")
+            raise ValueError("time_zone needs times that are dates, such as unix, JD or MJD")
         if self.format == "arrow" and self.fields is not None:
             raise ValueError("Arrow records have the columns series, time and value: remove fields")
         if self.schema_file is not None:
@@ -234,25 +233,17 @@ class Source(Settings):
 
             return ArrowDecoder()
         if self.is_native:
-            return lambda data: (wire.decode(data),)
+            return decode_own
         fields = self.fields or Fields()
+        if self.format == "json":
+            return mapped_decoder(fields, parse_json)
+        if self.format == "influx":
+            return mapped_decoder(fields, influx_parser(seconds_per_unit(self.time_system) or 1))
         registry: Registry | SchemaWait | None = None
         if self.registry:
             registry = shared_registry(self.registry, self.login)
             if waits:
                 registry = shared_wait(registry, duration_seconds(self.schema_wait))
-        parse: Callable[[bytes], list[Any]] = _parse_json
-        if self.format != "json":
-            has_header = self.format != "avro"
-            parse = avro.parser(self.schema_file, registry, fields.paths, has_header, fields.lists)
-
-        def decode(data: bytes) -> list[Message]:
-            if data.startswith(wire.MARK):  # from `epicycle publish`, or an end marker
-                return [wire.decode(data)]
-            return [message for record in parse(data) for message in messages_of(fields, record)]
-
-        return decode
-
-
-def _parse_json(data: bytes) -> list[Any]:
-    return [wire.parse_json(data)]
+        has_header = self.format == "confluent"
+        parse = avro.parser(self.schema_file, registry, fields.paths, has_header, fields.lists)
+        return mapped_decoder(fields, parse)

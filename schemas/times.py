@@ -4,23 +4,30 @@ import re
 from datetime import UTC, datetime
 from functools import lru_cache
 
+from .time_scales import SCALES, lead_on_utc
+
 SECONDS_PER_DAY = 86400.0
 
 _LONGEST_DURATION = 1e6 * 365.25 * SECONDS_PER_DAY
 _SECONDS_IN = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": SECONDS_PER_DAY}
 _DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(ms|s|min|m|h|d)\s*")
-_JULIAN = re.compile(r"(JD|MJD|HJD|BJD)(?:\s*-\s*(\d{1,15}(?:\.\d*)?))?", re.IGNORECASE)
+_JULIAN = re.compile(
+    rf"([HB]JD|M?JD(?:_(?:{'|'.join(SCALES)}))?)(?:\s*-\s*(\d{{1,15}}(?:\.\d*)?))?", re.IGNORECASE
+)
 _SECONDS_PER_UNIT = {
     "unix": 1.0,
     "unix_ms": 1e-3,
+    "unix_us": 1e-6,
+    "unix_ns": 1e-9,
     "seconds": 1.0,
     "days": SECONDS_PER_DAY,
     "index": None,
     "unknown": None,
 }
-_UNIX_EPOCH_IN = {"unix": 0.0, "unix_ms": 0.0, "JD": 2440587.5, "MJD": 40587.0}
-_UNIX_EPOCH_IN["MJD_TAI"] = 40587.0 + 37 / SECONDS_PER_DAY  # TAI has led UTC by 37 s since 2017
-_MISSION_NAMES = {"btjd": "BJD-2457000", "bkjd": "BJD-2454833", "mjd_tai": "MJD_TAI"}
+UNIX_SYSTEMS = ("unix", "unix_ms", "unix_us", "unix_ns")
+_UNIX_EPOCH_IN = dict.fromkeys(UNIX_SYSTEMS, 0.0) | {"JD": 2440587.5, "MJD": 40587.0}
+_PRESENT = 1.8e9  # Unix seconds
+_MISSION_NAMES = {"btjd": "BJD-2457000", "bkjd": "BJD-2454833"}
 
 
 def duration_seconds(text: str) -> float:
@@ -45,8 +52,8 @@ def time_system_name(text: str) -> str:
         offset = float(match[2] or 0)
         return match[1].upper() + (f"-{offset:.15g}" if offset else "")
     raise ValueError(
-        f"{text[:40]!r} is not a time system; use {', '.join(_SECONDS_PER_UNIT)}, MJD_TAI, "
-        "or JD, MJD, HJD or BJD with an optional offset, as in BJD-2457000"
+        f"{text[:40]!r} is not a time system; use {', '.join(_SECONDS_PER_UNIT)}, or JD, MJD, "
+        "HJD or BJD with an optional offset, as in BJD-2457000, or a scale, as in MJD_TAI"
     )
 
 
@@ -68,9 +75,32 @@ def moment_seconds(text: str, now: float) -> float:
 
 
 def unix_epoch(time_system: str) -> float | None:
-    """The system's time at the start of 1970, or None if its times are not Earth's dates."""
-    name, _, offset = time_system.partition("-")
-    return _UNIX_EPOCH_IN[name] - float(offset or 0) if name in _UNIX_EPOCH_IN else None
+    """The system's time at the start of 1970, or None if its times are not Earth's dates.
+
+    On a scale other than UTC, it has today's leap seconds.
+    """
+    system, scale = _without_scale(time_system)
+    name, _, offset = system.partition("-")
+    if name not in _UNIX_EPOCH_IN:
+        return None
+    lead = lead_on_utc(scale, _PRESENT) / SECONDS_PER_DAY if scale else 0.0
+    return _UNIX_EPOCH_IN[name] - float(offset or 0) + lead
+
+
+def on_scale(time_system: str, scale: str | None) -> str:
+    """Only JD and MJD name their scale, since only they are given as dates.
+
+    >>> on_scale("MJD-50814", "TT"), on_scale("BJD", "TDB")
+    ('MJD_TT-50814', 'BJD')
+    """
+    name, dash, offset = time_system.partition("-")
+    return f"{name}_{scale}{dash}{offset}" if scale and name in ("JD", "MJD") else time_system
+
+
+def _without_scale(time_system: str) -> tuple[str, str | None]:
+    name, dash, offset = time_system.partition("-")
+    bare, _, scale = name.partition("_")
+    return (f"{bare}{dash}{offset}", scale) if scale in SCALES else (time_system, None)
 
 
 def rough_unix_epoch(time_system: str) -> float | None:
@@ -80,9 +110,11 @@ def rough_unix_epoch(time_system: str) -> float | None:
 
 def utc_text(time: float, time_system: str) -> str | None:
     """An ISO date, or None for a system such as BJD, whose times are not Earth's."""
-    if (epoch := unix_epoch(time_system)) is None:
+    system, scale = _without_scale(time_system)
+    if (epoch := unix_epoch(system)) is None:
         return None
-    seconds = (time - epoch) * (seconds_per_unit(time_system) or 1)
+    seconds = (time - epoch) * (seconds_per_unit(system) or 1)
+    seconds -= lead_on_utc(scale, seconds) if scale else 0.0
     try:
         moment = datetime.fromtimestamp(round(seconds, 3), UTC)
     except (OverflowError, OSError, ValueError):

@@ -13,6 +13,7 @@ import orjson
 from . import limits
 from .errors import RecordError
 from .messages import Chunk, End, Floats, Frame, Message, Sample, SeriesInfo
+from .number_text import number_in
 from .times import time_system_name
 
 MARK = b'{"schema":"epicycle.samples/1",'
@@ -57,12 +58,12 @@ def from_fields(fields: Any) -> Message:
     if type(series) is list:
         return _frame(fields, series)
     if type(series) is not str:
-        series = _name(series)
+        series = name_of(series)
     try:
         if (band := fields.get("band")) is not None:
             if type(band) is list:
                 return _with_bands(fields, series, band)
-            series = band_series(series, _name(band, "band"))
+            series = band_series(series, name_of(band, "band"))
         return _of_one_series(fields, series)
     except RecordError as error:
         error.series = series
@@ -104,7 +105,7 @@ def _with_bands(fields: dict[str, Any], series: str, bands: list[Any]) -> Chunk:
     chunk = _of_one_series(fields | {"band": None}, series)
     if not isinstance(chunk, Chunk) or len(bands) != len(chunk.times):
         raise RecordError("invalid", "band must be one name, or a list with one for each time")
-    chunk.bands = bands if set(map(type, bands)) == {str} else [_name(b, "band") for b in bands]
+    chunk.bands = bands if set(map(type, bands)) == {str} else [name_of(b, "band") for b in bands]
     return chunk
 
 
@@ -130,9 +131,9 @@ def _of_one_series(fields: dict[str, Any], series: str) -> Message:
 
 def _frame(fields: dict[str, Any], series: list[Any]) -> Frame:
     if set(map(type, series)) != {str}:
-        series = [_name(name) for name in series]
+        series = [name_of(name) for name in series]
     if (band := fields.get("band")) is not None:
-        band = _name(band, "band")
+        band = name_of(band, "band")
         series = [band_series(name, band) for name in series]
     meta, metas = fields.get("meta"), None
     if type(meta) is list:
@@ -175,7 +176,7 @@ def _required(fields: dict[str, Any], name: str) -> Any:
         raise RecordError("invalid", f"the record has no {name!r}") from None
 
 
-def _name(name: Any, field: str = "series") -> str:
+def name_of(name: Any, field: str = "series") -> str:
     if type(name) not in (str, int):  # catalogue numbers are names too
         found = "missing" if name is None else _JSON_NAMES.get(type(name), "a fraction")
         raise RecordError("invalid", f"{field} must be text or a whole number, but is {found}")
@@ -202,13 +203,22 @@ def _number(number: Any, field: str) -> float:
 def numbers_of(numbers: Any, field: str, count: int) -> Floats:
     if type(numbers) is not list or len(numbers) != count:
         raise RecordError("invalid", f"{field} must be a list of {count} numbers")
-    if wrong := set(map(type, numbers)) - _NUMBER_OR_NULL:
+    if str in (wrong := set(map(type, numbers)) - _NUMBER_OR_NULL):
+        numbers = [_spelled(each, field) if type(each) is str else each for each in numbers]
+        wrong.remove(str)
+    if wrong:
         found = min(_JSON_NAMES.get(kind, kind.__name__) for kind in wrong)
         raise RecordError("invalid", f"{field} holds {found} where a number belongs")
     try:
         return np.array(numbers, np.float64)
     except OverflowError:
         raise RecordError("invalid", f"{field} holds a number too large for a float") from None
+
+
+def _spelled(text: str, field: str) -> float:
+    if (number := number_in(text)) is None:
+        raise RecordError("invalid", f"{field} holds text where a number belongs: {text[:40]!r}")
+    return number
 
 
 def _errors(fields: dict[str, Any], count: int) -> Floats | None:

@@ -3,7 +3,7 @@
 // Numbers, times and durations as people say them. The terminal's are in schemas/wording.py.
 
 const TIME_UNITS = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
-const SECONDS_PER_UNIT = { unix: 1, unix_ms: 1e-3, seconds: 1, index: null, unknown: null };
+const SECONDS_PER_UNIT = { unix: 1, unix_ms: 1e-3, unix_us: 1e-6, unix_ns: 1e-9, seconds: 1, index: null, unknown: null };
 const WHOLE_FIELD = "*";
 
 function number(value, digits = 4) {
@@ -68,7 +68,7 @@ function parseDuration(text, system) {
 }
 
 function isDated(system) {
-  return system === "unix" || system === "unix_ms";
+  return /^unix(_[mun]s)?$/.test(system);
 }
 
 function timeText(time, system) {

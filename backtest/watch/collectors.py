@@ -12,9 +12,11 @@ import orjson
 
 from ...schemas import wire
 from ...schemas.components import BAND, PARTS, is_arrow
-from ...schemas.messages import Chunk, Floats, Frame, Record, Sample, SeriesInfo
+from ...schemas.decoders import Decoded, decode_record
+from ...schemas.messages import Chunk, Floats, Frame, Sample, SeriesInfo
 from ...schemas.outputs import WHOLE_FIELD
-from ...schemas.source import Decoded, Source, decode_record
+from ...schemas.source import Source
+from ...topologies.kafka.reading import as_record
 from ...topologies.kafka.searching import Stored, cost
 from ..recording import Lines
 from .records import fields_of, number
@@ -115,7 +117,7 @@ class SourceCollector(SampleCollector):
         self._needle, self._is_native = max(plain, key=len, default="").encode(), source.is_native
 
     def time_of(self, record: Stored) -> float:
-        for found in decode_record(self._decode, Record(record.value, record.key)):
+        for found in decode_record(self._decode, as_record(record)):
             if isinstance(found, Sample | Frame):
                 return found.time
             if isinstance(found, Chunk) and len(found.times):
@@ -127,7 +129,7 @@ class SourceCollector(SampleCollector):
         if (self._is_native or value.startswith(wire.MARK)) and self._needle not in value:
             return []
         pieces = []
-        for found in _each_band(decode_record(self._decode, Record(record.value, record.key))):
+        for found in _each_band(decode_record(self._decode, as_record(record))):
             if own := self._rows_in(found):
                 pieces += own
                 if found.about and found.about.magnitudes is not None:

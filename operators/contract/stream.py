@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...schemas.arrays import as_errors, as_times, as_values
 from ...schemas.errors import StateError
 from ...schemas.limits import LARGEST_VALUE
 from ..numerics.arrays import Floats, Ints
@@ -51,7 +52,7 @@ class Stream:
             raise ValueError(f"this operator reads {operator.side_inputs[0]}: run it in a topology")
         self._operator = operator
         self._clock = Clock()
-        self._flags = MAGNITUDE if magnitudes else 0
+        self._flags = self._first_flags = MAGNITUDE if magnitudes else 0
         self._banks = (operator.state, operator.shared, self._clock.state)
         for bank in self._banks:
             bank.reserve(1)
@@ -73,9 +74,10 @@ class Stream:
         """Take the next sample, or the next samples.
 
         Args:
-            values: A number or an array. NaN stands for a missing value.
-            times: The time of each value, in any one unit. Times must rise, also from call to
-                call. Without them, samples are counted from 0.
+            values: A number, an array or a table's column. NaN, a null or a mask stands for a
+                missing value. A quantity in mag is a magnitude.
+            times: The time of each value, in any one unit. Dates count as Unix seconds. Times must
+                rise, also from call to call. Without them, samples are counted from 0.
             errors: The one-sigma error of each value, or one for all, in the values' unit.
             bands: For an operator that takes whole objects, such as `Transients`: the band of
                 each value or of all, as whole numbers from 0. Different bands may share a time.
@@ -90,13 +92,11 @@ class Stream:
         is_one = isinstance(values, _NUMBER) and isinstance(times, _ONE)
         if is_one and isinstance(errors, _ONE) and not self._max_bands:
             return self._update_one(values, times, errors)  # type: ignore[arg-type]
-        values = np.array(values, np.float64, ndmin=1)
-        if values.ndim != 1:
-            raise ValueError(f"values must be one series, not an array of shape {values.shape}")
+        given = as_values(values)
+        values, errors, size = given.numbers, as_errors(errors, given), len(given.numbers)
         values[~(np.abs(values) < LARGEST_VALUE)] = np.nan
-        size = len(values)
         times = self._checked_times(times, size)
-        errors = np.full(size, np.nan if errors is None else errors, np.float64)
+        self._flags |= MAGNITUDE * given.are_magnitudes
         rows, flags = np.zeros(size, np.int64), np.full(size, self._flags, np.uint8)
         if self._max_bands:
             positions = self._take_bands(0 if bands is None else bands, times)
@@ -124,7 +124,7 @@ class Stream:
         output = self._output(self._operator.flush(_ROW))
         for bank in self._banks:
             bank.clear(_ROW)
-        self._bands_at_last = set()
+        self._flags, self._bands_at_last = self._first_flags, set()
         return output
 
     def run(
@@ -200,7 +200,7 @@ class Stream:
         clock = self._clock.state["clock"][0]
         if times is None:
             return clock["count"] + np.arange(size, dtype=np.float64)
-        times = np.array(times, np.float64, ndmin=1)
+        times = as_times(times).numbers
         if times.shape != (size,):
             raise ValueError(f"there are {size} values but {times.size} times")
         previous = np.concatenate([[clock["time"] if clock["count"] else -np.inf], times[:-1]])

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from ...schemas.arrays import as_errors, as_times, as_values
 from ...schemas.errors import EpicycleError
 from ...schemas.limits import LARGEST_VALUE
-from ..numerics.arrays import Floats, Ints
+from ..numerics.arrays import Ints
 from .ranking import Found
 from .search import MAX_BANDS, Band, search_as_published, search_on_grid, search_uneven
 from .settings import FALSE_ALARM, Method, SearchParams
@@ -96,12 +97,11 @@ def find_periods(
     except ValidationError as error:
         problem = error.errors()[0]
         raise EpicycleError(f"{problem['loc'][0]}: {problem['msg']}") from None
-    series = _as_series(values, "values")
-    size = len(series)
-    if errors is None or np.isscalar(errors):
-        errors = np.full(size, np.nan if errors is None else errors)
-    times = np.arange(size) if times is None else times
-    whole = Band(_beside(times, "times", size), series, _beside(errors, "errors", size))
+    series = as_values(values)
+    size = len(series.numbers)
+    if len(times := as_times(np.arange(size) if times is None else times).numbers) != size:
+        raise EpicycleError(f"there are {size} values but {len(times)} times")
+    whole = Band(times, series.numbers, as_errors(errors, series))
     found = _search([_band(whole, rows) for rows in _band_rows(bands, size)], params)
     if details:
         return [PeriodEstimate(x.period, x.uncertainty, x.confidence, x.aliases) for x in found]
@@ -120,25 +120,6 @@ def _search(bands: list[Band], params: SearchParams) -> list[Found]:
     bands = [band.usable() for band in bands]
     found = search_on_grid(bands[0], params) if len(bands) == 1 else None
     return search_uneven(bands, params) if found is None else found
-
-
-def _as_series(array: ArrayLike, name: str) -> Floats:
-    try:
-        if np.asarray(array).dtype.kind in "mM":
-            raise TypeError("give dates as seconds or days")
-        series = np.ma.filled(np.ma.asarray(array, np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise EpicycleError(f"{name} must be numbers: {error}") from None
-    if series.ndim != 1:
-        raise EpicycleError(f"{name} must be one series, not an array of shape {series.shape}")
-    return series
-
-
-def _beside(array: ArrayLike, name: str, size: int) -> Floats:
-    series = _as_series(array, name)
-    if len(series) != size:
-        raise EpicycleError(f"there are {size} values but {len(series)} {name}")
-    return series
 
 
 def _band_rows(bands: ArrayLike | None, size: int) -> list[Ints]:

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import EpicycleError, import_extra
+from ..time_scales import scale_named
 from .decoding import Text
 from .names import is_known
 from .table import Cells, Column, FileError, Rows, Table, Wanted, choose_table, listed, sliced_table
+from .time_systems import placed
 from .unpacking import check_unpacked
 
 _IPAC_HEADER = re.compile(r"\|.*\|\s*")
@@ -107,9 +109,9 @@ def read_votable(path: Path, wanted: str | None) -> Table:
         element = _chosen_element(elements, wanted)
         found = element.to_table(use_names_over_ids=True).itercols()
         pairs = [pair for pair in zip(element.fields, found, strict=True) if pair[1].ndim == 1]
-        origins = {system.ID: system.timeorigin for system in document.iter_timesys()}
+        systems = {system.ID: system for system in document.iter_timesys()}
     columns = [
-        _column(column)._replace(time_system=_time_system(origins.get(field.ref), field.unit))
+        _column(column)._replace(time_system=_time_system(systems.get(field.ref), field.unit))
         for field, column in pairs
     ]
     return sliced_table(columns, len(element.array), lambda n, rows: _cells(pairs[n][1][rows]))
@@ -155,11 +157,12 @@ def _chosen_element(elements: list[Any], wanted: str | None) -> Any:
     return elements[best[0]]
 
 
-def _time_system(origin: Any, unit: Any) -> str | None:
-    if origin is None or str(unit or "d") != "d":
+def _time_system(declared: Any, unit: Any) -> str | None:
+    if (origin := declared and declared.timeorigin) is None or str(unit or "d") != "d":
         return None
     origin = {"MJD-origin": 2400000.5, "JD-origin": 0.0}.get(origin, origin)
-    return "MJD" if origin == 2400000.5 else f"JD-{origin:.15g}"
+    system = "MJD" if origin == 2400000.5 else f"JD-{origin:.15g}"
+    return placed(system, scale_named(str(declared.timescale)), declared.refposition)
 
 
 def _column(column: Any) -> Column:

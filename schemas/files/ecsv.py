@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import takewhile
 from typing import Any
 
+from ..time_scales import scale_named
 from .table import Column, FileError
 
 _TIME_FORMATS = {"jd": "JD", "mjd": "MJD", "unix": "unix", "btjd": "BTJD", "bkjd": "BKJD"}
@@ -47,6 +48,7 @@ def _described(column: Column, entry: dict[str, Any], serialized: Any) -> Column
         column.description or _text(entry, "description"),
         next((_text(meta, "ucd") for meta in _entries(entry.get("meta"))), ""),
         _TIME_FORMATS.get(_text(serialized, "format")),
+        scale_named(_text(serialized, "scale")),
     )
 
 

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import import_extra
-from ..times import seconds_per_unit
+from .fits_time import timing_of
 from .names import is_known, plain
 from .table import Cells, Column, FileError, Table, choose_table, listed, sliced_table
-from .time_systems import system_in_name
-from .units import base_and_factor
 
 MAGIC = b"SIMPLE  ="
 _META = {"ra": "RA_OBJ", "dec": "DEC_OBJ", "object": "OBJECT", "band": "FILTER"}
@@ -42,19 +40,25 @@ def open_fits(path: Path, wanted: str | None) -> Iterator[Table]:
 def _table(unit: Any, header: dict[str, Any]) -> Table:
     if not header["NAXIS1"]:
         raise FileError("it holds no rows")
-    fields, columns = [], []
+    fields, columns, timings = [], [], []
     for number, field in enumerate(unit.columns, start=1):
         shape = unit.data[:1][field.name].shape[1:]
         two_parts = shape == (2,) and (field.coord_type or plain(field.name) == "time")
         if (two_parts or shape in ((), (1,))) and unit.data[:1][field.name].dtype.kind != "O":
             fields.append(field)
-            columns.append(_column(field, number, header, bool(two_parts)))
+            timings.append(timing := timing_of(field, number, header, bool(two_parts)))
+            words = (str(header.get(f"{key}{number}", "")) for key in ("TCOMM", "TUCD"))
+            columns.append(
+                Column(
+                    field.name, timing.unit, next(words), next(words), timing.system, timing.scale
+                )
+            )
 
     def cells(position: int, rows: slice) -> Cells:
-        field = fields[position]
-        found = _cells(unit.data[rows][field.name], field.null)
-        zero = _time_zero(field, header)
-        return found.astype(np.float64) + zero if zero and not isinstance(found, list) else found
+        found, timing = _cells(unit.data[rows], fields[position]), timings[position]
+        if isinstance(found, list) or (timing.zero, timing.factor) == (0, 1):
+            return found
+        return timing.zero + timing.factor * found.astype(np.float64)
 
     table = sliced_table(columns, len(unit.data), cells)
     table.telescope = str(header.get("TELESCOP", "")).lower()
@@ -64,47 +68,19 @@ def _table(unit: Any, header: dict[str, Any]) -> Table:
     return table
 
 
-def _column(field: Any, number: int, header: dict[str, Any], two_parts: bool) -> Column:
-    timely = two_parts or plain(field.name) == "time"
-    unit = str(field.unit or (header.get("TIMEUNIT", "") if timely else ""))
-    system = (_time_system(unit, header) or ("JD" if two_parts else None)) if timely else None
-    description, ucd = (str(header.get(f"{key}{number}", "")) for key in ("TCOMM", "TUCD"))
-    return Column(field.name, unit, description, ucd, system)
-
-
-def _cells(cells: Any, null: Any) -> Cells:
+def _cells(data: Any, field: Any) -> Cells:
+    cells = data[field.name]
     if cells.dtype.kind in "SU":
         return [cell.rstrip() for cell in cells.astype(str).tolist()]
     cells = np.array(cells, cells.dtype.newbyteorder("="))
-    if cells.ndim > 1:  # astropy writes a time as a whole day and its fraction
-        cells = cells.sum(axis=1)
-    return np.where(cells == null, np.nan, cells) if null is not None and null in cells else cells
-
-
-def _number(header: dict[str, Any], key: str, split: str) -> float | None:
-    """A header's number, which may come as a whole part and a fraction."""
-    if header.get(key) is None and header.get(f"{split}I") is None:
-        return None
-    if header.get(key) is not None:
-        return float(header[key])
-    return float(header[f"{split}I"]) + float(header.get(f"{split}F") or 0)
-
-
-def _time_zero(field: Any, header: dict[str, Any]) -> float:
-    """What the header adds to each time, in the unit of the column."""
-    if plain(field.name) != "time":
-        return 0.0
-    zero = _number(header, "TIMEZERO", "TIMEZER") or float(header.get("TIMEOFFS") or 0)
-    units = [str(unit or "").lower() for unit in (header.get("TIMEUNIT"), field.unit)]
-    (stated, of_header), (own, of_column) = map(base_and_factor, units)
-    return zero * of_header / of_column if stated == own == "s" else zero
-
-
-def _time_system(unit: str, header: dict[str, Any]) -> str | None:
-    named = system_in_name(f"time {unit}") if unit else None
-    if seconds_per_unit(named or "days") == 1:
-        return named
-    for name in ("BJD", "MJD", "JD"):
-        if (offset := _number(header, f"{name}REF", f"{name}REF")) is not None and offset >= 0:
-            return f"{name}-{offset:.15g}"
-    return named
+    if field.null is not None:  # it is the stored value, before TSCAL and TZERO
+        stored = data.view(np.ndarray)[field.name]
+        is_text = stored.dtype.kind == "S"
+        is_null = (
+            np.char.strip(stored) == field.null.strip().encode()
+            if is_text
+            else stored == field.null
+        )
+        cells = np.where(is_null, np.nan, cells) if is_null.any() else cells
+    # astropy writes a time as a whole day and its fraction.
+    return cells.sum(axis=1) if cells.ndim > 1 else cells

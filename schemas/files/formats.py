@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import avro, limits
+from ..influx import parse_lines
 from ..source import Source
 from . import arrow, catalogues, fits
 from .curves import curves_of
@@ -40,7 +41,10 @@ def read_file(
             text = Text(plain, options.encoding)
             is_json = "".join(text.start().split()).startswith(("{", "[{", "[[{"))
             is_json = is_json or path.suffix == ".jsonl"
-            if is_json and (own := _source_of_records(text, options, source)):
+            own = _source_of_records(text, options, source) if is_json else None
+            if source.format == "influx" and _has_points(text):
+                own = source
+            if own:
                 records = _lines(text, on_progress)
                 return read_records(records, path.name, own.decoder(), text.guessed_encoding)
             table = read_json(text) if is_json else _text_table(text, path, options)
@@ -77,6 +81,10 @@ def _source_of_records(text: Text, options: ReadOptions, source: Source) -> Sour
     if source.fields is not None and source.format == "json":
         return source
     return Source() if looks_native(text.start(_NATIVE_LINES).split("\n")) else None
+
+
+def _has_points(text: Text) -> bool:
+    return any(isinstance(line, dict) for line in parse_lines(text.start(_NATIVE_LINES).encode()))
 
 
 def _lines(text: Text, on_progress: Callable[[float], None]) -> Iterator[bytes]:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .. import limits, wire
+from ..decoders import Decoded, Decoder
 from ..errors import RecordError
 from ..messages import Chunk, End, Frame, Message, Sample, SeriesInfo
-from ..source import Decoder
 from . import names
 from .decoding import check_name
 from .joining import drop_copies
@@ -49,13 +49,14 @@ def read_records(
         try:
             messages = decode(record) if record.strip() else []
         except RecordError as error:
-            reading.bad_rows.append(BadRow(file, line, str(error), record))
-            if len(reading.bad_rows) > limits.BAD_ROWS:
-                what = f"over {limits.BAD_ROWS:,} unreadable records, which is the limit"
-                raise _unreadable(reading, what) from None
-            continue
+            messages = [error]
         for message in _each_band_apart(messages):
-            if not isinstance(message, End):
+            if isinstance(message, RecordError):
+                reading.bad_rows.append(BadRow(file, line, str(message), record))
+                if len(reading.bad_rows) > limits.BAD_ROWS:
+                    what = f"over {limits.BAD_ROWS:,} unreadable records, which is the limit"
+                    raise _unreadable(reading, what)
+            elif not isinstance(message, End):
                 if isinstance(message, Chunk) and message.as_of is not None:
                     with_history.add(message.series)
                 shapes[_SHAPES[type(message)]] += 1
@@ -80,7 +81,7 @@ def read_records(
     return reading
 
 
-def _each_band_apart(messages: Iterable[Message]) -> Iterator[Message]:
+def _each_band_apart(messages: Iterable[Decoded]) -> Iterator[Decoded]:
     for message in messages:
         if isinstance(message, Chunk) and message.bands is not None:
             yield from wire.by_band(message)

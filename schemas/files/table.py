@@ -6,8 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..arrays import as_errors, as_times, as_values
 from ..errors import EpicycleError
 from ..messages import Floats, SeriesInfo
+from ..times import SECONDS_PER_DAY, seconds_per_unit
 
 BLOCK_ROWS = 65_536
 SAMPLE_ROWS = 2000
@@ -37,6 +39,7 @@ class Column(NamedTuple):
     description: str = ""
     ucd: str = ""  # the Virtual Observatory's word for its content, such as "phot.mag"
     time_system: str | None = None
+    time_scale: str | None = None  # of its dates, unless that is UTC
 
 
 @dataclass
@@ -99,6 +102,9 @@ def choose_table(names: list[str], wanted: str) -> int:
 class Curve:
     """One series in time order.
 
+    The three columns may also come from pandas, Arrow or astropy, and are made into plain arrays.
+    Dates then set the time system to `unix`, and values in mag are magnitudes.
+
     Attributes:
         series: Its name.
         times: The time of each sample, in any one unit.
@@ -116,6 +122,28 @@ class Curve:
     values: Floats
     errors: Floats | None = None
     about: SeriesInfo = field(default_factory=SeriesInfo)
+
+    def __post_init__(self) -> None:
+        columns = self.times, self.values, self.values if self.errors is None else self.errors
+        if all(type(column) is np.ndarray and column.dtype.kind == "f" for column in columns):
+            return
+        times, values = as_times(self.times), as_values(self.values)
+        self.errors = None if self.errors is None else as_errors(self.errors, values)
+        self.times, self.values, (system, magnitudes, meta) = (
+            times.numbers,
+            values.numbers,
+            self.about,
+        )
+        if times.unit_seconds:
+            unit = seconds_per_unit(system or "unknown")
+            if unit is None:
+                system, unit = (
+                    ("days", SECONDS_PER_DAY)
+                    if times.unit_seconds == SECONDS_PER_DAY
+                    else ("seconds", 1.0)
+                )
+            self.times = self.times * (times.unit_seconds / unit)
+        self.about = SeriesInfo(times.system or system, values.are_magnitudes or magnitudes, meta)
 
     @property
     def cadence(self) -> float:

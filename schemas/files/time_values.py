@@ -7,7 +7,8 @@ from datetime import tzinfo
 import numpy as np
 
 from ..messages import Floats
-from ..times import SECONDS_PER_DAY, time_system_name
+from ..time_scales import lead_on_utc
+from ..times import SECONDS_PER_DAY, on_scale, time_system_name
 from . import names
 from .dates import Dates, as_clocks, day_part
 from .numbers import Spelling, as_numbers, is_missing
@@ -21,7 +22,7 @@ from .time_parts import (
     is_serial_date,
     possible_date_format,
 )
-from .time_systems import system_in_name, system_in_words
+from .time_systems import scale_in_words, system_in_name, system_in_words
 from .zones import to_utc, unfold, zone_named
 
 SERIAL = "serial"  # as a --date-format
@@ -44,6 +45,9 @@ class TimeReader:
         self._dates = Dates(date_format, self._zone, self._whole_column)
         self._digits_wanted = DIGIT_DATES.get(date_format or "", 0) * chosen.main.is_whole
         self._latest_clock, self._midnights = np.nan, 0
+        # In a date's name, GPS says which receiver gave it, and receivers give UTC.
+        named = scale_in_words(self._main.name)
+        self._scale = self._main.column.time_scale or (named if named != "GPS" else None)
         self.spelling = Spelling()
         self._stated = stated_system(options)
         self._ticks = 1.0  # in a second
@@ -82,7 +86,10 @@ class TimeReader:
             days, wrong = as_numbers(cells, self.spelling)
             times = np.round((days - _SERIAL_OF_1970) * SECONDS_PER_DAY, 3)
             return self._in_utc(times), wrong
-        return self._dates(self._date_cells(rows), rows.lines)
+        times, wrong = self._dates(self._date_cells(rows), rows.lines)
+        if self._scale:
+            times = times - [lead_on_utc(self._scale, time) for time in times.tolist()]
+        return times, wrong
 
     def finish(self, times: Floats) -> None:
         """For the times of one series, in the order of the file."""
@@ -159,9 +166,10 @@ class TimeReader:
         main = self._main
         system = main.column.time_system or system_in_name(main.name)
         system = time_system_name(system) if system else self._implied_system()
-        if system in ("JD", "HJD", "BJD") and main.finite.max(initial=0) < _LEAST_JULIAN_DATE:
+        is_whole = re.fullmatch(r"[HB]?JD(_\w+)?", system or "")
+        if is_whole and main.finite.max(initial=0) < _LEAST_JULIAN_DATE:
             return "days"  # less an offset that the file does not state
-        return system
+        return system and on_scale(system, main.column.time_scale)
 
     def _implied_system(self) -> str | None:
         main, column = self._main, self._main.column

@@ -11,11 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epicycle.schemas import avro
+from epicycle.schemas.decoders import decode_record
 from epicycle.schemas.entries import Entries, Table
 from epicycle.schemas.errors import RecordError
 from epicycle.schemas.messages import Record
 from epicycle.schemas.paths import at
-from epicycle.schemas.source import Source, decode_record
+from epicycle.schemas.source import Source
 
 SYNC = b"0" * 16
 

@@ -1,11 +1,14 @@
 """Arrow records in and out give what JSON records give."""
 
+from decimal import Decimal
+
 import numpy as np
 import orjson
 import pyarrow as pa
 import pytest
 
 from epicycle.schemas import EpicycleError, arrow, wire
+from epicycle.schemas.source import Source
 from epicycle.topologies import Pipeline, Topology
 from tests.topologies.toys import Tally, end, fields, record
 
@@ -42,13 +45,30 @@ AS_JSON = record(["1", "2"], 5, [1, None])
         {"series": pa.array(["1", "2"], pa.string_view()), "other": [[1], [2]]},
         {"series": pa.array(["1", "2"]).dictionary_encode(), "error": [0.1, 0.2]},
         {"series": pa.array(["0", "1", "2"])[1:], "value": np.array([1, np.nan], np.float32)},
-        {"time": pa.array([5000, 5000], pa.timestamp("ms", "UTC"))},
+        {"value": ["1", "unavailable"]},
+        {"value": pa.array([Decimal("1.00"), None])},
     ],
 )
 @pytest.mark.parametrize("options", [{}, {"compression": "zstd"}, {"rows_a_batch": 1}])
 def test_a_frame_as_libraries_write_it(changes, options):
     found = components(stream(FRAME | changes, **options))
     assert found == components(AS_JSON, record_format="json")
+
+
+@pytest.mark.parametrize("system", ["unknown", "unix", "unix_ms", "MJD"])
+@pytest.mark.parametrize(
+    "kind", [pa.timestamp("ms"), pa.timestamp("ns", "Asia/Tokyo"), pa.date32(), pa.date64()]
+)
+def test_a_time_stamp_carries_its_own_unit(system, kind):
+    times = pa.array([1_704_067_200] * 2, pa.timestamp("s")).cast(kind)
+    decode = Source(format="arrow", time_system=system).decoder()
+    (frame,) = decode(stream(FRAME | {"time": times}))
+    assert (frame.time, frame.about.time_system) == (1_704_067_200, "unix")
+
+
+def test_every_stream_of_a_record_is_read():
+    record = stream(FRAME) + stream(FRAME | {"time": [6.0, 6.0]}, compression="zstd")
+    assert [each["time"] for each in components(record)] == [5, 6]
 
 
 def test_rows_are_cut_into_frames_or_chunks():
@@ -108,7 +128,8 @@ def test_a_row_that_goes_to_another_series_takes_its_name(record_format):
         (lambda: stream(FRAME | {"series": ["a", None]}), "invalid", "series is missing"),
         (lambda: stream(FRAME | {"series": [0.5, 1.5]}), "invalid", "but is double"),
         (lambda: stream(FRAME | {"time": [1, None]}), "invalid", "time[1]"),
-        (lambda: stream(FRAME | {"value": ["1", "2"]}), "invalid", "value holds string"),
+        (lambda: stream(FRAME | {"value": ["1", "x"]}), "invalid", "value holds text"),
+        (lambda: stream(FRAME) + b"junk", "undecodable", "from byte"),
         (lambda: stream(FRAME, {"magnitudes": "1"}), "invalid", "true or false"),
         (lambda: stream(FRAME | {"series": ["a", "b" * 300]}), "bad_name", "256"),
         (lambda: stream(dict.fromkeys(FRAME, pa.nulls(2**21))), "too_large", "rows"),
@@ -169,6 +190,6 @@ def test_a_record_is_read_the_same_whatever_came_before_it(options):
 def test_a_repeated_layout_is_not_parsed_again(monkeypatch):
     names, decode = [f"star-{number}" for number in range(40)], arrow.ArrowDecoder()
     decode(stream({"series": names, "time": [1.0] * 40, "value": np.zeros(40)}))
-    monkeypatch.delattr(arrow, "read_table")
+    monkeypatch.delattr(arrow, "read_tables")
     (frame,) = decode(stream({"series": names, "time": [2.0] * 40, "value": np.arange(40.0)}))
     assert (frame.series, frame.time, frame.values.tolist()) == (names, 2, list(range(40)))

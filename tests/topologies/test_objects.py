@@ -201,9 +201,8 @@ def test_steps_that_take_objects_need_a_source_of_their_own():
         Topology("test", steps=steps)
     steps = {name: step | {"input": f"for-{name}"} for name, step in steps.items()}
     tables = {"sources": {"for-echo": {}, "for-tally": {}}, "steps": steps}
-    Topology("test", source={"topic": "packets", "keyed": False}, **tables)
-    with pytest.raises(EpicycleError, match="reads packets too; with keyed = false"):
-        Topology("test", source={"topic": "packets"}, **tables)
+    sources = Topology("test", source={"topic": "packets"}, **tables).sources
+    assert [source.is_copied for source in sources.values()] == [True, True]
 
 
 def test_stored_bands_end_when_the_steps_come_to_take_objects_and_back():

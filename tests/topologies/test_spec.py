@@ -176,3 +176,8 @@ def test_drawings():
         '    step_astd["astd"] -- "trend" --> step_ebin["ebin"]',
         '    step_ebin["ebin"] --> topic_x_dbins[("x.bins")]',
     ]
+
+
+def test_a_source_may_be_named_source():
+    topology = Topology("site", extends="ebin", sources={"source": {"topic": "readings"}})
+    assert topology.sources["source"].topic == "readings"

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
-from ...operators.numerics.kernel import kernel
+from ...operators.numerics.kernel import formula, kernel
 from ...schemas.times import SECONDS_PER_DAY
 from .batch import IMPOSSIBLE
 
@@ -17,8 +17,8 @@ _MODERN_TIMES = {
     "JD": (2_415_020.5, 2_488_069.5),
     "unix": _RECENT,
     "unix_ms": (1e3 * _RECENT[0], 1e3 * _RECENT[1]),
-    "Unix microseconds": (1e6 * _RECENT[0], 1e6 * _RECENT[1]),
-    "Unix nanoseconds": (1e9 * _RECENT[0], 1e9 * _RECENT[1]),
+    "unix_us": (1e6 * _RECENT[0], 1e6 * _RECENT[1]),
+    "unix_ns": (1e9 * _RECENT[0], 1e9 * _RECENT[1]),
 }
 
 
@@ -43,20 +43,23 @@ def to_seconds(
         units[i] = unit
         if np.isnan(epoch):
             epoch = 0.0
-        elif _is_impossible(times[i], (times[i] - epoch) * unit, unit):
+        elif is_impossible(times[i], (times[i] - epoch) * unit, unit):
             seconds[i], refusals[i] = np.nan, IMPOSSIBLE
             continue
         seconds[i] = min(max((reported_at[i] - epoch) * unit, -_FARTHEST), _FARTHEST)
 
 
-@kernel
-def _is_impossible(time: float, date: float, unit: float) -> bool:
+@formula
+def is_impossible(time: float, date: float, unit: float) -> bool:
     """Made data often counts from zero, so an early date must also be modern in another unit."""
     if date > _YEAR_3000:
         return True
     if unit == SECONDS_PER_DAY:
         return date < -_YEAR_3000 and _MODERN_MJD[0] <= time <= _MODERN_MJD[1]
-    return unit < 1 and _RECENT[0] <= time <= _RECENT[1]
+    for ticks in (1.0, 1e3, 1e6):  # in a second, of the coarser units
+        if ticks * unit < 0.5 and _RECENT[0] <= time / ticks <= _RECENT[1]:
+            return True
+    return False
 
 
 def objection(time: float, time_system: str) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ...schemas.decoders import Decoded
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, End, Frame, Record, Sample
-from ...schemas.source import Decoded
 from ...schemas.wire import by_band
 from .batch import Batch, Entry
 from .dead_letters import DeadLetters

@@ -12,9 +12,9 @@ import orjson
 from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats
+from ...schemas.decoders import Decoded, decode_record
 from ...schemas.messages import End, Record
 from ...schemas.singles import decode_singles
-from ...schemas.source import Decoded, decode_record
 from ..spec.topology import Topology, components_format, notice_maker, planned_steps, source_name
 from ..state import snapshot
 from ..state.manifest import StoredStep

@@ -11,12 +11,13 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from ...schemas.messages import Chunk, Frame, Record, Sample
-from ...schemas.source import Decoded, decode_record
+from ...schemas.decoders import Decoded, decode_record
+from ...schemas.messages import Chunk, Frame, Sample
 from ...schemas.times import duration_seconds
 from ..spec.topology import Topology
 from .connection import Connection
 from .following import Link, in_time
+from .reading import as_record
 from .searching import Partition, Stored, jumping_consumer
 from .topics import keyed_topic, partition_count
 
@@ -169,7 +170,7 @@ class Gauge:
         return sum(
             _new_samples(found)
             for record in records
-            for found in decode_record(self._decode, Record(record.value, record.key))
+            for found in decode_record(self._decode, as_record(record))
         )
 
 

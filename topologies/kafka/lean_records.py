@@ -29,7 +29,9 @@ class _Fetches(OrderedDict[TopicPartition, Any]):
 
 
 def _plain_record(place: TopicPartition, record: Any) -> Record:
-    return tuple.__new__(Record, (record.value, record.key, place[0], place[1], record.offset))
+    (topic, partition), stamp = place, record.timestamp
+    fields = record.value, record.key, topic, partition, record.offset, stamp, record.headers
+    return tuple.__new__(Record, fields)
 
 
 def extend_batch(batch: Any, records: Sequence[tuple[bytes | None, bytes | None]]) -> None:

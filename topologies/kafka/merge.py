@@ -9,9 +9,9 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
+from ...schemas.decoders import Decoded, Decoder, decode_record
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, Frame, Record, Sample
-from ...schemas.source import Decoded, Decoder, decode_record
 from .connection import Connection
 from .reading import as_record
 

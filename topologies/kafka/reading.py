@@ -55,7 +55,8 @@ async def records_between(
 
 
 def as_record(fetched: Any) -> Record:
-    return Record(fetched.value, fetched.key, fetched.topic, fetched.partition, fetched.offset)
+    place = fetched.topic, fetched.partition, fetched.offset
+    return Record(fetched.value, fetched.key, *place, fetched.timestamp, fetched.headers)
 
 
 async def partitions_of(connection: Connection, topic: str) -> list[TopicPartition]:

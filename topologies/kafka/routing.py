@@ -10,10 +10,10 @@ import orjson
 from aiokafka import TopicPartition
 
 from ...schemas import limits, wire
+from ...schemas.decoders import Decoded
 from ...schemas.errors import RecordError
 from ...schemas.messages import Chunk, End, Frame, Message, Record, Sample
 from ...schemas.outputs import dead_letter
-from ...schemas.source import Decoded
 from ..spec.topology import planned_steps
 from .batches import Written
 from .context import Context

@@ -88,8 +88,8 @@ class Planner:
             if not step.max_bands:
                 problem = (
                     f"it takes each band as a series, but {of_objects[0].name} takes whole "
-                    "objects; write a [sources.NAME] for each on the same topic, with keyed = "
-                    "false, and name it as the step's input"
+                    "objects; write a [sources.NAME] for each on the same topic, and name it as "
+                    "the step's input"
                 )
                 raise self._document.error(("steps", step.name), problem)
             if step.stream != EVERY_SOURCE:

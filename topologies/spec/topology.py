@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
@@ -97,6 +98,7 @@ class Topology:
         self.kafka = validated(KafkaSettings, table_at(document, ("kafka",)), document, ("kafka",))
         named = list(table_at(document, ("sources",)))
         self.sources = {name: self._source(name) for name in named or [EVERY_SOURCE]}
+        self._copy_shared_topics()
         self.outputs = self._outputs()
         self._steps = {
             name: Planner(document, name, named, _cadence_seconds(source)).steps()
@@ -112,7 +114,7 @@ class Topology:
         """A named source starts from the `[source]` table, which holds what all have in common."""
         document, table = self._document, table_at(self._document, ("source",))
         path: KeyPath = ("source",)
-        if name != EVERY_SOURCE:
+        if name in table_at(document, ("sources",)):
             path = ("sources", name)
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
                 raise document.error(path, "a source's name is letters, digits, '_' and '-'")
@@ -135,6 +137,13 @@ class Topology:
         if source.broker or source.registry:
             filled["login"] = source.login or name.upper().replace("-", "_")
         return validated(Source, table | filled, document, path)
+
+    def _copy_shared_topics(self) -> None:
+        """A partition has one owner, so sources that read one topic each get a copy of it."""
+        readers = Counter((source.broker, source.topic) for source in self.sources.values())
+        for name, source in self.sources.items():
+            if readers[source.broker, source.topic] > 1 and not source.is_copied:
+                self.sources[name] = source.model_copy(update={"keyed": False})
 
     def _outputs(self) -> dict[str, str]:
         given = table_at(self._document, ("outputs",))
@@ -166,12 +175,6 @@ class Topology:
         return topics
 
     def _check_topics(self) -> None:
-        read: dict[tuple[str | None, str | None], str] = {}
-        for name, source in self.sources.items():
-            other = read.setdefault((source.broker, source.topic), name)
-            if other != name and not (source.is_copied and self.sources[other].is_copied):
-                problem = f"{other} reads {source.topic} too; with keyed = false, each gets a copy"
-                raise self._document.error(("sources", name), problem)
         for name, topic in self.outputs.items():
             if any(topic == source.topic for source in self.sources.values()):
                 problem = f"{topic} is also a source, so the topology would feed itself"
