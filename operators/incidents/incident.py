@@ -85,7 +85,7 @@ def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> 
             incident.cause = STEP
             seasonal = series.reading - series.value
             incident.expected = incident.level_before + seasonal
-            incident.observed = series.baseline + seasonal
+            incident.observed = series.model.level + seasonal
         elif _spread_differs(series, incident):
             incident.cause = SPREAD
     if tell(incident, END, LEARNT, series.time, outbox):
@@ -113,7 +113,7 @@ def _is_another(series: Record, incident: Record, number: int) -> bool:
         return bool(incident.age > LULL)
     if incident.age - incident.grown > LULL and departure > ESCALATION * incident.departure:
         return number != FREEZING
-    is_way_back = departure < abs(series.baseline - incident.level_before)
+    is_way_back = departure < abs(series.model.level - incident.level_before)
     return _is_settled(incident) and not (is_way_back or SPREAD_MEAN <= number < FREEZING)
 
 
@@ -130,7 +130,7 @@ def _is_wanted(series: Record, incident: Record, settings: Record, number: int) 
 
 @kernel
 def _level_before(series: Record, number: int) -> float:
-    return float(series.forecast if number == ERROR else series.baseline)
+    return float(series.forecast if number == ERROR else series.model.level)
 
 
 @kernel

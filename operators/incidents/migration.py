@@ -13,12 +13,13 @@ from ..models.tail import SIGMAS_A_SIZE, pareto_height
 from ..numerics.arrays import Ints, Records
 from .counter import RISES
 from .state import ERROR, FROZEN, LEVEL, RANGE, SPREAD, STEP
-from .statistics import NOISE_MEMORY, tail_shape
+from .statistics import tail_shape
 
 # For each statistic, the one of version 1 that is most like it. The range had none.
 _ANCESTORS = (0, 0, 0, 1, 2, 3, 6, 7)
 _DEFAULT_SURPRISE = -math.log(1e-9)
 _OLD_COUNTER_RISES = 4
+_MOST_COUNT = 512  # so that the means soon settle on what the new statistics give
 _WIDEST_SEASON = 1000.0  # times the noise
 
 
@@ -29,9 +30,8 @@ def from_version_1(stored: StoredState, state: Bank, rows: Ints) -> None:
     series, unit = state["series"][rows], old["unit"]
     level = old["baseline"] + old["centres"][:, 0] * unit
     noise = old["sigmas"][:, 0] * unit / SIGMAS_A_SIZE
-    # So young a count lets the means settle soon on what the new statistics give.
-    series["count"] = np.minimum(old["count"], NOISE_MEMORY) * old["has_limits"]
-    series["model"]["level"] = series["baseline"] = series["forecast"] = level
+    series["count"] = np.minimum(old["count"], _MOST_COUNT) * old["has_limits"]
+    series["model"]["level"] = series["forecast"] = level
     series["value"] = series["learnt"] = level + old["excess"] * unit
     series["mean_reading"], series["noise"] = level, noise
     series["model"]["stages"]["power"] = 2 * (SIGMAS_A_SIZE * noise[:, None]) ** 2
@@ -59,10 +59,10 @@ def from_version_1(stored: StoredState, state: Bank, rows: Ints) -> None:
 def _open_incidents(incidents: Records, series: Records) -> Records:
     goes_on = np.isin(incidents["cause"], (LEVEL, STEP, SPREAD, FROZEN))
     incidents["state"][~goes_on] = QUIET
-    incidents["strong"], incidents["level_before"] = True, series["baseline"]
+    incidents["strong"], incidents["level_before"] = True, series["model"]["level"]
     incidents["change_before"], incidents["margin"] = series["change"], series["noise"]
     incidents["departure"] = np.abs(incidents["observed"] - incidents["expected"])
-    incidents["offset"] = series["value"] - series["baseline"]
+    incidents["offset"] = series["value"] - series["model"]["level"]
     return incidents
 
 

@@ -12,7 +12,7 @@ from ..numerics.arrays import Ints, Records
 from ..numerics.freeze import FREEZE
 
 # The statistics, and the samples that each is a mean of. The error is the forecast's. The range is
-# the reading less its mean, seasons and all. The levels are of the input less its baseline, and
+# the reading less its mean, seasons and all. The levels are of the input less its slow level, and
 # the spreads of the size of its changes less their usual size.
 SPANS = (1, 1, 1, 4, 16, 256, 64, 256)
 ERROR, RANGE, SINGLE, SHORT, MEDIUM, LONG, SPREAD_MEAN, LONG_SPREAD = range(
@@ -47,7 +47,6 @@ SERIES = np.dtype(
         ("learnt", "f8"),  # the latest value, less what was cut from its error
         ("noise", "f8"),  # the mean size of the errors
         ("hourly", "f4", (2, HOURS)),  # their fading sum in each hour, in that unit, and count
-        ("baseline", "f8"),
         ("mean_reading", "f8"),
         ("change", "f8"),  # the mean size of the changes
         ("recent_change", "f8"),

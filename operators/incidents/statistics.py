@@ -2,7 +2,7 @@
 
 import math
 
-from ..models.autoregression import fade, observe, predict
+from ..models.autoregression import LEVEL_MEMORY, fade, observe, predict
 from ..models.forecast import winsorise
 from ..models.tail import (
     BLOCK,
@@ -20,13 +20,13 @@ from .state import ERROR, HOURS, RANGE, SHORT, SINGLE, SPANS, SPREAD_MEAN, STATI
 
 # These were chosen on the labelled sets of docs/methods/incidents.md, which also says what each
 # buys. The shapes are those of the Pareto tails: at 0.06, a rate of 1e-9 lies 2.4 peaks out.
-ERROR_SHAPE, RANGE_SHAPE, SHAPE = 0.08, 0.05, 0.06
-MEAN_CAUTION = 1.3  # times its sigma, since the noise of a level is never quite Gaussian
+ERROR_SHAPE, SHAPE = 0.08, 0.06
+SWING_SHARE = 0.25  # of a reading's usual distance from its mean, as the least noise of the range
 YOUTH = 100.0  # samples at which a single value's Gaussian surprise counts by half
-NOISE_MEMORY, BASELINE_MEMORY, RECENT_MEMORY = 512, 128, 8  # samples
-CLIP = 4.0  # mean sizes, beyond which a value adds no more to a mean size
+NOISE_MEMORY, RECENT_MEMORY = 1024, 8  # samples
+CLIP = 8.0  # mean sizes, beyond which a value adds no more to a mean size
 CUT = 64.0  # mean sizes of an error, beyond which it teaches nothing
-HOURLY_SHARE, HOURLY_DAYS, NEIGHBOUR_WEIGHT, PRIOR_SAMPLES = 0.7, 14, 0.5, 2.0
+HOURLY_DAYS, NEIGHBOUR_WEIGHT, PRIOR_SAMPLES = 14, 0.5, 2.0
 ROUNDING = 0.1  # of the resolution, as the least noise
 SPREAD_SCATTER = 0.3  # of a change's size over its mean, at least
 _FLOAT_ERROR, _TINY = 1e-9, 1e-100
@@ -46,7 +46,7 @@ def hourly_factor(series: Record) -> float:
         hour, weight = (series.hour + step) % HOURS, NEIGHBOUR_WEIGHT if step else 1.0
         total += weight * series.hourly[0, hour]
         count += weight * series.hourly[1, hour]
-    return 1 + HOURLY_SHARE * (total / count - 1)
+    return float(total / count)
 
 
 @kernel
@@ -58,7 +58,6 @@ def present_noise(series: Record) -> float:
 def shift(series: Record, step: float) -> None:
     """Move all that is known of the level."""
     series.model.level += step
-    series.baseline += step
     series.mean_reading += step
     series.learnt += step
 
@@ -70,9 +69,9 @@ def measure(series: Record, samples_an_hour: float) -> None:
     statistics, factor, noise = series.statistics, hourly_factor(series), present_noise(series)
     series.forecast = predict(series.model)
     error = series.value - series.forecast
-    statistics[ERROR] = error / noise
+    statistics[ERROR] = error / noise if _is_known(series) else 0.0
     statistics[RANGE] = series.reading - series.mean_reading
-    statistics[SINGLE] = (series.value - series.baseline) / factor
+    statistics[SINGLE] = (series.value - series.model.level) / factor
 
     # One or two wild errors are cut. A third is a step, which moves the levels and nothing else.
     limit = CUT * noise if _is_known(series) else math.inf
@@ -83,16 +82,15 @@ def measure(series: Record, samples_an_hour: float) -> None:
     change = _clipped(series, (value - series.learnt) / factor, series.change, 2 * CLIP)
     series.learnt, count = value, series.count
 
-    observe(series.model, value, count)
     _learn_noise(series, _clipped(series, error, noise, CLIP), samples_an_hour)
     series.change = fade(series.change, change, count, NOISE_MEMORY)
     series.recent_change = fade(series.recent_change, change, count, RECENT_MEMORY)
     for number in range(SHORT, STATISTICS):
-        latest = (value - series.baseline) / factor
+        latest = (value - series.model.level) / factor
         latest = latest if number < SPREAD_MEAN else change - series.change
         statistics[number] += (latest - statistics[number]) * 2 / (SPANS[number] + 1)
-    series.baseline = fade(series.baseline, value, count, BASELINE_MEMORY)
-    series.mean_reading = fade(series.mean_reading, reading, count, BASELINE_MEMORY)
+    observe(series.model, value, count)
+    series.mean_reading = fade(series.mean_reading, reading, count, LEVEL_MEMORY)
 
 
 @kernel
@@ -153,10 +151,10 @@ def sigmas(series: Record, number: int) -> float:
 
 @kernel
 def _sigma(series: Record, number: int) -> float:
+    size = usual_size(series, number)
     if number == RANGE:  # the seasons are no noise
-        return SIGMAS_A_SIZE * max(series.noise, least_noise(series))
-    caution = MEAN_CAUTION if SINGLE <= number < SPREAD_MEAN else 1.0
-    return SIGMAS_A_SIZE * caution * usual_size(series, number)
+        size = max(SWING_SHARE * size, series.noise, least_noise(series))
+    return SIGMAS_A_SIZE * size
 
 
 @kernel
@@ -171,7 +169,7 @@ def _peak(series: Record, number: int, side: int) -> float:
 
 @formula
 def tail_shape(number: int) -> float:
-    return ERROR_SHAPE if number == ERROR else RANGE_SHAPE if number == RANGE else SHAPE
+    return ERROR_SHAPE if number == ERROR else SHAPE
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..numerics.arrays import Record
 from ..numerics.kernel import formula, kernel
 
 ORDER = 4
-LEVEL_MEMORY, MEMORY = 128, 2048  # samples
+LEVEL_MEMORY, MEMORY = 256, 2048  # samples
 PRIOR_SAMPLES = 8  # of white noise, which keep the first coefficients small
 
 _STAGE = [(name, "f8") for name in ("backward", "cross", "power", "reflection")]

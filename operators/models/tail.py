@@ -15,7 +15,9 @@ from ..numerics.kernel import formula, kernel
 
 PEAKS = 8
 BLOCK = 32  # samples at least that give one peak, so that a burst counts once
-PEAK_MEMORY = 8192  # samples in which a peak fades by 1/e
+# A peak fades by 1/e in so many samples, or in so many times the series' age if that is less: the
+# errors of its first days, before its seasons were known, are soon of no account.
+PEAK_MEMORY, AGES = 8192, 4
 PEAK_SURPRISE = 6.0  # of the lowest peak: 8 among the 3,200 samples over which they hardly fade
 SIGMAS_A_SIZE = math.sqrt(math.pi / 2)  # a Gaussian's sigma over its mean absolute value
 _MILLS = 2.7  # the logarithm of z * sqrt(2 pi) at six sigmas, by Mills' ratio
@@ -62,9 +64,10 @@ def note_peak(tail: Record, value: float, seen: int, block: int) -> None:
     tail.latest[side, 0] = max(tail.latest[side, 0], abs(value))
     if seen % block:
         return
+    kept = 1 - block / min(PEAK_MEMORY, AGES * seen)
     for side in range(2):
         peak, peaks = tail.latest[side, 1], tail.peaks[side]
         for rank in range(PEAKS):
-            faded = peaks[rank] * (1 - block / PEAK_MEMORY)
+            faded = kept * peaks[rank]
             peaks[rank], peak = max(faded, peak), min(faded, peak)
         tail.latest[side, 0], tail.latest[side, 1] = 0.0, tail.latest[side, 0]
