@@ -8,7 +8,7 @@ from ..numerics.arrays import Floats, Record
 from ..numerics.calendar import DAYS_A_WEEK, HOURS_A_DAY, LONGEST_MONTH, SECONDS_A_DAY
 from ..numerics.kernel import kernel
 from .profile import Outliers
-from .season import IN_USE, start_season
+from .season import IN_USE, loosen_phase, start_season
 from .state import (
     CALENDAR_SEASONS,
     MAX_SEASONS,
@@ -26,6 +26,7 @@ _MINUTES_A_DAY = 1440
 _COARSE_DAY = 144  # nodes a day of a week that has to share its room with a finer day
 HARMONICS = 6  # of the calendar's seasons, which their profiles hold anyway
 _RESOLVED = 0.3  # cycles by which two periods must have drifted apart, to be told apart
+WHOLE_DRIFT = 0.5  # samples
 _UNUSED = 1e-9  # weight
 _YOUNG, SETTLED = 32, 1024  # samples after which a cadence is known roughly, and well
 
@@ -122,8 +123,9 @@ def follow_step(
     first_given, listed = len(seasons) - MAX_SEASONS, 0
     for starting in (False, True):
         for position in range(MAX_SEASONS):
-            period = given[position] * cadence
-            if not period > 0 or is_of_calendar(seasons, period, head.age):
+            samples = _whole_if_unresolved(given[position], head.age / cadence)
+            period = samples * cadence
+            if not period > 0 or _is_of_calendar(seasons, period, head.age):
                 continue
             match = spare = -1
             for number in range(first_given, len(seasons)):
@@ -132,10 +134,12 @@ def follow_step(
                 elif not (listed >> number & 1 or seasons[number].period):
                     spare = number
             if match < 0 <= spare and starting:
-                match, nodes = spare, nodes_for(given[position], seasons[spare].room)
+                match, nodes = spare, nodes_for(samples, seasons[spare].room)
                 start_season(
                     seasons[spare], profiles, outliers, period, nodes, head.trend.filter[0]
                 )
+                if samples == np.rint(samples):
+                    loosen_phase(seasons[spare], 0.0, 0.0)
                 nest(seasons)
             if match >= 0:
                 season, listed = seasons[match], listed | 1 << match
@@ -147,10 +151,17 @@ def follow_step(
 
 
 @kernel
-def is_of_calendar(seasons: Floats, period: float, age: float) -> bool:
-    """Whether a series of this age cannot tell a period from one that the calendar covers."""
+def _whole_if_unresolved(samples: float, age: float) -> float:
+    """A measured period, or the whole one from which it has not yet drifted by a sample."""
+    whole = np.rint(samples)
+    return float(whole if abs(samples - whole) * age < WHOLE_DRIFT * samples else samples)
+
+
+@kernel
+def _is_of_calendar(seasons: Floats, period: float, age: float) -> bool:
+    """Whether a series of this age cannot tell a period from one that the day or week covers."""
     tolerance = max(_WHOLE, _RESOLVED * period / age)
-    for number in range(len(seasons) - MAX_SEASONS):
+    for number in range(MONTH if len(seasons) > MAX_SEASONS else 0):
         harmonic = min(max(np.rint(seasons[number].period / period), 1), HARMONICS)
         if abs(period * harmonic / seasons[number].period - 1) <= tolerance:
             return True

@@ -31,6 +31,7 @@ def start_season(
     for side in range(2):
         season.sums[side] = season.shares[side] = season.recent[side] = 0.0
     season.covariance = season.variance = season.chance = 0.0
+    season.frequency_wander = FREQUENCY_WANDER
     start_trend(season.trend, level, 0.0, 1)
     loosen_phase(season, 0.0, _FIRST_FREQUENCY_ERROR)
 
@@ -51,7 +52,7 @@ def cycles_in(season: Record, elapsed: float, cadence: float) -> float:
     cycles = elapsed / season.period
     if season.wall_clock:
         return float(cycles)
-    wander = FREQUENCY_WANDER**2 * season.period / cadence
+    wander = season.frequency_wander**2 * season.period / cadence
     state = predict(load(season.loop), local_trend(0.0, wander, cycles))
     store(season.loop, (0.0, state[1], state[2], state[3], state[4]))
     return float(max(cycles + state[0], 0.0))
@@ -75,8 +76,9 @@ def update_season(
     if trend.limit > 0:
         unexplained = value - season.rivals
         update_weight(season, unexplained, length, MOST_JUMP * head.trend.limit)
-        if season.gradient and not season.wall_clock and abs(error) <= trend.limit:
-            _lock_phase(season, error)
+        gradient = season.weight * season.gradient
+        if gradient and not season.wall_clock and abs(error) <= trend.limit:
+            _lock_phase(season, error, gradient)
 
 
 @inline_kernel
@@ -103,7 +105,7 @@ def update_weight(season: Record, unexplained: float, length: float, most_jump: 
 
 
 @kernel
-def _lock_phase(season: Record, error: float) -> None:
+def _lock_phase(season: Record, error: float, gradient: float) -> None:
     """An extended Kalman filter, to which an error over the gradient is an error of phase."""
-    state, noise = load(season.loop), (season.trend.limit / OUTLIER / season.gradient) ** 2
-    store(season.loop, observe(state, error / season.gradient, 1 / (state[2] + noise)))
+    state, noise = load(season.loop), (season.trend.limit / OUTLIER / gradient) ** 2
+    store(season.loop, observe(state, error / gradient, 1 / (state[2] + noise)))

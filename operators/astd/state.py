@@ -39,6 +39,7 @@ SEASON = np.dtype(
         ("period", "f8"),  # in the unit of time; 0 while there is no season
         ("phase", "f8"),  # in cycles
         ("loop", "f8", (5,)),  # a `State` for the phase's error, and the frequency's as a share
+        ("frequency_wander", "f8"),
         ("trend", TREND),  # with the profile, this season's own forecast
         ("total", "f8"),  # of the nodes that have been seen
         ("sums", "f8", (2,)),  # errors gathered for the nodes on either side of the phase

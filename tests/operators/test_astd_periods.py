@@ -1,21 +1,24 @@
 """`astd` when it is given its periods."""
 
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import orjson
 import pytest
 
+from benchmarks.accuracy.astd import with_calendar
 from benchmarks.accuracy.made_sensors import CLOCK_CHANGE_DAY, DAY, HOUR, TAU, healthy
 from epicycle.operators import Astd, Stream
 from epicycle.operators.astd import profile, season, state, trend
+from epicycle.operators.numerics.calendar import day_of_month, unix_days
 from epicycle.topologies import Pipeline, Topology
 from tests.twins import astd as twin
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=6000)
 DAY_AND_WEEK = {"periods": ["1d", "7d"]}
+MONDAY = 1_704_672_000
 
 
 def residual(times, values, **params):
@@ -146,6 +149,76 @@ def test_a_frozen_reading_does_not_wipe_out_the_season():
     times, values, _ = healthy("daily sine", 0, 900)
     values[3000:3600] = values[3000]
     assert residual(times, values, **DAY_AND_WEEK)[3650:3750].std() < 1.5
+
+
+def test_the_day_of_the_month_is_the_calendars_and_the_last_is_the_31st():
+    for days in range(-800, 60_000, 13):
+        today = date(1970, 1, 1) + timedelta(days)
+        is_last = (today + timedelta(1)).day == 1
+        assert day_of_month(days + 0.9) + 1 == (31 if is_last else today.day)
+    same = (2460317.5, DAY), (60317.0, DAY), (MONDAY, 1), (1000.0 * MONDAY, 0.001)
+    assert [unix_days(*clock) for clock in same] == pytest.approx([MONDAY / DAY] * 4)
+
+
+@pytest.mark.parametrize(("cadence", "day"), [(DAY, 0), (DAY, 30), (6 * HOUR, 14)])
+def test_a_peak_on_one_day_of_the_month_is_learnt_from_three(cadence, day):
+    times = MONDAY + np.arange(0, 700 * DAY, cadence)
+    peaks = 30 * np.array([day_of_month(time / DAY) == day and not time % DAY for time in times])
+    adjusted = with_calendar(times, peaks + NOISE[: len(times)])["adjusted"]
+    fourth = np.flatnonzero(peaks)[3]
+    assert adjusted[fourth] < 30 / 3
+    assert np.abs(adjusted[fourth + 1 :]).max() < 6
+
+
+def test_a_peak_every_30_days_is_not_mistaken_for_the_month():
+    rows = np.arange(900)
+    adjusted = with_calendar(MONDAY + DAY * rows, 30 * (rows % 30 == 0) + NOISE[:900], 30.002)
+    assert np.abs(adjusted["adjusted"][150:]).max() < 6
+
+
+@pytest.mark.parametrize("first_day", range(7))
+def test_an_office_meter_with_little_noise_is_forecast_from_its_fourth_week(first_day):
+    hours = 24 * first_day + np.arange(35 * 24)
+    values = 160 * ((hours // 24 % 7 < 5) & (abs(hours % 24 - 13) <= 4)) + NOISE[hours]
+    adjusted = with_calendar(MONDAY + HOUR * hours, values)["adjusted"]
+    assert np.abs(np.diff(adjusted[21 * 24 :])).max() < 8  # 5 sigmas of a difference's
+
+
+@pytest.mark.parametrize("code", [-9999, 2**32 - 1, 3.4e38])
+@pytest.mark.parametrize("row", [4, 50, 1000, 3000])
+def test_an_error_code_is_no_more_than_a_missing_value(code, row):
+    times, values, _ = healthy("daily sine", 0, 900)
+    coded, missing = (
+        with_calendar(times, np.where(np.arange(len(times)) == row, own, values))["seasonal"]
+        for own in (code, np.nan)
+    )
+    assert np.nanmax(np.abs(coded - missing)[max(row, 500) :]) < 1.5
+
+
+def test_the_seasonal_component_is_made_before_its_sample_is_seen():
+    times, values, _ = healthy("weekends", 0, 3600)
+    expected = with_calendar(times, values)["seasonal"]
+    for row in range(30, 600, 7):
+        changed = np.append(values[:row], values[row] + 40)
+        assert with_calendar(times[: row + 1], changed)["seasonal"][row] == expected[row]
+
+
+def test_missing_days_keep_the_phase():
+    times, values, noise = healthy("weekends", 0, 900)
+    values[3000:3333] = np.nan
+    assert (with_calendar(times, values)["adjusted"] - noise)[3333:4000].std() < 0.7
+
+
+@pytest.mark.parametrize("kind", ["white noise", "random walk", "sparse counts"])
+def test_a_series_without_a_season_is_left_alone(kind):
+    times, values, noise = healthy(kind, 0, 900)
+    assert np.nanstd(with_calendar(times, values, 37.3)["seasonal"]) < 0.2 * noise.std()
+
+
+def test_a_season_comes_in_without_a_jump():
+    times = MONDAY + 300 * np.arange(1500)
+    seasonal = with_calendar(times, 40 * np.cos(TAU * times / DAY) + NOISE[:1500])["seasonal"]
+    assert np.nanmax(np.abs(np.diff(seasonal))) < 8 < 35 < seasonal[-300:].max()
 
 
 def test_a_period_must_be_positive():
