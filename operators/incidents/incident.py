@@ -1,7 +1,8 @@
 """An incident from its first surprising sample until the fault is over, or has become the norm.
 
 It remembers the level and the spread before it, and lasts for as long as either differs from
-them. The settings only decide whether it is announced, so a looser one loses no incident.
+them. A strong surprise opens one under any setting, and a weak one gives way to any that is
+greater, so a looser setting loses no incident.
 """
 
 import math
@@ -32,6 +33,7 @@ STRONG = 16.0  # surprise that begins an incident whatever the setting: a chance
 PATIENCE, MOST_PATIENCE = 24, 288  # calm samples that end one: as many as it lasted, within these
 LULL, ESCALATION = 8, 2.0  # after so many samples without growth, so much more is a new one
 MARGIN, FADED = 4.0, 0.25  # an offset shows if it is so many mean sizes, and this share of its most
+WAY_BACK = 0.5  # of the level's distance from where it was, within which a value has returned
 SPREAD_FACTOR = 1.6  # by which a spread must differ to show
 LONGEST_SAMPLES, LONGEST_DAYS = 1024, 14  # after which a fault is the norm
 _OFFSET_MEMORY = 8
@@ -45,17 +47,19 @@ def judge(
 ) -> None:
     """Take a sample, whose most surprising statistic is this one."""
     is_strong = surprise > STRONG
-    if incident.state != QUIET and is_strong and _is_another(series, incident, number):
-        close(series, incident, False, outbox)
+    if incident.state != QUIET and surprise > min(incident.surprise, STRONG):
+        if _is_another(series, incident, number):
+            close(series, incident, False, outbox)
+        elif incident.surprise <= STRONG:
+            _follow_from(series, incident, number)  # as under a setting that would open it now
     is_news = surprise > settings.surprise and _is_wanted(series, incident, settings, number)
     is_unwanted = incident.state != ANNOUNCED and incident.sign * settings.direction < 0
     if (incident.state == QUIET and (is_strong or is_news)) or (is_news and is_unwanted):
         _open(series, incident, number)
     if incident.state == QUIET:
         return
-    if is_strong or (is_news and not incident.strong):
-        incident.strong |= is_strong
-        incident.surprised = incident.age
+    if surprise > min(incident.surprise, STRONG):
+        incident.surprise, incident.surprised = max(incident.surprise, surprise), incident.age
         size = math.sqrt(2 * STRONG) if number == FREEZING else sigmas(series, number)
         incident.significance = max(incident.significance, min(size, _MOST_SIGMAS))
     shows = _follow(series, incident, number == FREEZING)
@@ -107,13 +111,16 @@ def _is_settled(incident: Record) -> bool:
 
 @kernel
 def _is_another(series: Record, incident: Record, number: int) -> bool:
-    """Whether a strong surprise is a new fault, rather than more of this one or its way back."""
+    """Whether a surprise is a new fault, rather than more of this one or its way back."""
     departure = abs(series.value - incident.level_before)
-    if not incident.strong:
-        return bool(incident.age > LULL)
+    if incident.surprise <= STRONG:
+        has_gone_on = incident.age <= LULL and incident.seen == incident.age - 1
+        return not (
+            has_gone_on and number < SPREAD_MEAN and incident.sign * series.statistics[number] > 0
+        )
     if incident.age - incident.grown > LULL and departure > ESCALATION * incident.departure:
         return number != FREEZING
-    is_way_back = departure < abs(series.model.level - incident.level_before)
+    is_way_back = departure < WAY_BACK * abs(series.model.level - incident.level_before)
     return _is_settled(incident) and not (is_way_back or SPREAD_MEAN <= number < FREEZING)
 
 
@@ -125,7 +132,10 @@ def _is_wanted(series: Record, incident: Record, settings: Record, number: int) 
         return bool(abs(series.statistics[number]) >= settings.min_change)
     before = _level_before(series, number) if incident.state == QUIET else incident.level_before
     departure = series.value - before
-    return bool(abs(departure) >= settings.min_change and departure * settings.direction >= 0)
+    # The way back from a fault in the other direction ends within the noise.
+    least = MARGIN * usual_size(series, SINGLE) * (incident.sign * settings.direction < 0)
+    is_that_way = departure * settings.direction >= least * (incident.state != QUIET)
+    return bool(abs(departure) >= settings.min_change and is_that_way)
 
 
 @kernel
@@ -146,12 +156,17 @@ def _open(series: Record, incident: Record, number: int) -> None:
     incident.expected, incident.observed = series.reading - series.value + before, series.reading
     if incident.cause == SPREAD:
         incident.expected, incident.observed = series.change, series.recent_change
-    incident.level_before, incident.change_before = before, series.change
-    incident.margin = MARGIN * max(usual_size(series, MEDIUM), least_noise(series))
-    incident.strong, incident.faded = False, now
-    incident.grown = incident.surprised = incident.seen = 0
-    incident.departure = incident.offset = incident.height = incident.area = 0.0
+    incident.surprise, incident.faded, incident.area = 0.0, now, 0.0
+    _follow_from(series, incident, number)
     signal(incident, OPEN)
+
+
+@kernel
+def _follow_from(series: Record, incident: Record, number: int) -> None:
+    incident.level_before, incident.change_before = _level_before(series, number), series.change
+    incident.margin = MARGIN * max(usual_size(series, MEDIUM), least_noise(series))
+    incident.age = incident.grown = incident.surprised = incident.seen = 0
+    incident.departure = incident.offset = incident.height = 0.0
 
 
 @kernel

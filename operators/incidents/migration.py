@@ -42,7 +42,7 @@ def from_version_1(stored: StoredState, state: Bank, rows: Ints) -> None:
     counts = old["hourly_counts"] * (old["noise"] > 0)[:, None]
     shares = old["hourly_noise"] / np.where(old["noise"] > 0, old["noise"], 1)[:, None]
     series["hourly"] = np.stack([shares * counts, counts], axis=1)
-    series["unsettled"] = stored.state["reported"]["unsettled"]
+    series["aftermath"] = stored.state["reported"]["unsettled"]
     for number, ancestor in enumerate(_ANCESTORS):
         scale = unit / np.where((number == ERROR) & (noise > 0), noise, 1)
         reach = pareto_height(_DEFAULT_SURPRISE, 1.0, tail_shape(number))
@@ -59,7 +59,7 @@ def from_version_1(stored: StoredState, state: Bank, rows: Ints) -> None:
 def _open_incidents(incidents: Records, series: Records) -> Records:
     goes_on = np.isin(incidents["cause"], (LEVEL, STEP, SPREAD, FROZEN))
     incidents["state"][~goes_on] = QUIET
-    incidents["strong"], incidents["level_before"] = True, series["model"]["level"]
+    incidents["surprise"], incidents["level_before"] = _DEFAULT_SURPRISE, series["model"]["level"]
     incidents["change_before"], incidents["margin"] = series["change"], series["noise"]
     incidents["departure"] = np.abs(incidents["observed"] - incidents["expected"])
     incidents["offset"] = series["value"] - series["model"]["level"]

@@ -53,7 +53,8 @@ SERIES = np.dtype(
         ("statistics", "f8", (STATISTICS,)),
         ("onsets", "f8", (STATISTICS,)),  # the first sample since each was last ordinary
         ("tails", TAIL, (STATISTICS,)),
-        ("unsettled", "i8"),  # samples for which a change of rhythm is no news
+        ("aftermath", "i8"),  # samples for which the latest incident still tells
+        ("unsettled", "i8"),  # and for which a further change of rhythm is no news
         ("magnitudes", "?"),
     ],
     align=True,
@@ -76,7 +77,7 @@ EVENT_FIELDS = [
 EVENT = np.dtype(EVENT_FIELDS, align=True)
 INCIDENT = np.dtype(
     [
-        ("strong", "?"),
+        ("surprise", "f8"),  # the greatest
         ("grown", "i8"),  # its age when its departure was last the greatest,
         ("surprised", "i8"),  # when a statistic was last surprising,
         ("seen", "i8"),  # and when the fault last showed

@@ -24,11 +24,13 @@ ERROR_SHAPE, SHAPE = 0.08, 0.06
 SWING_SHARE = 0.25  # of a reading's usual distance from its mean, as the least noise of the range
 YOUTH = 100.0  # samples at which a single value's Gaussian surprise counts by half
 NOISE_MEMORY, RECENT_MEMORY = 1024, 8  # samples
-CLIP = 8.0  # mean sizes, beyond which a value adds no more to a mean size
+# Mean sizes, beyond which a value adds no more to a mean size. A running mean has a lighter tail,
+# and rises so slowly that it would otherwise hide its own fault.
+CLIP, MEAN_CLIP = 8.0, 3.0
 CUT = 64.0  # mean sizes of an error, beyond which it teaches nothing
 HOURLY_DAYS, NEIGHBOUR_WEIGHT, PRIOR_SAMPLES = 14, 0.5, 2.0
 ROUNDING = 0.1  # of the resolution, as the least noise
-SPREAD_SCATTER = 0.3  # of a change's size over its mean, at least
+LEAST_SCATTER = 0.3  # of an error or a change, over the mean size of those
 _FLOAT_ERROR, _TINY = 1e-9, 1e-100
 _FIRST_SAMPLES = 8  # are not clipped, as nothing is known of their size
 
@@ -79,10 +81,10 @@ def measure(series: Record, samples_an_hour: float) -> None:
     series.errors[0], series.errors[1] = error, series.errors[0]
     shift(series, confirmed - min(max(confirmed, -limit), limit))
     value, reading = series.forecast + confirmed, series.reading - error + confirmed
-    change = _clipped(series, (value - series.learnt) / factor, series.change, 2 * CLIP)
+    change = _clipped(series, (value - series.learnt) / factor, series.change)
     series.learnt, count = value, series.count
 
-    _learn_noise(series, _clipped(series, error, noise, CLIP), samples_an_hour)
+    _learn_noise(series, _clipped(series, error, noise), samples_an_hour)
     series.change = fade(series.change, change, count, NOISE_MEMORY)
     series.recent_change = fade(series.recent_change, change, count, RECENT_MEMORY)
     for number in range(SHORT, STATISTICS):
@@ -94,13 +96,13 @@ def measure(series: Record, samples_an_hour: float) -> None:
 
 
 @kernel
-def most_surprising(series: Record) -> tuple[float, int]:
+def most_surprising(series: Record, longest_span: int) -> tuple[float, int]:
     """The greatest surprise among the statistics, and whose it is."""
     most, whose = 0.0, ERROR
     for number in range(STATISTICS):
         statistic = series.statistics[number]
         peak = _peak(series, number, int(statistic < 0))
-        if abs(statistic) > peak:
+        if abs(statistic) > peak and SPANS[number] <= longest_span:
             surprise = min(
                 gaussian_surprise(sigmas(series, number)) / _inflation(series, number),
                 pareto_surprise(abs(statistic), peak, tail_shape(number)),
@@ -128,7 +130,7 @@ def calibrate(series: Record) -> None:
         if size < SIGMAS_A_SIZE * usual * (2 if span == 1 else 1):
             series.onsets[number] = series.time + series.cadence
         if _is_known(series) and series.count > 2 * span:
-            size = min(size, CLIP * usual)
+            size = min(size, (CLIP if span == 1 else MEAN_CLIP) * usual)
         tail.size = fade(tail.size, size, series.count, max(NOISE_MEMORY, 16 * span))
         note_peak(tail, series.statistics[number], series.count, max(BLOCK, span))
 
@@ -136,11 +138,11 @@ def calibrate(series: Record) -> None:
 @kernel
 def usual_size(series: Record, number: int) -> float:
     if number == ERROR:
-        least = SPREAD_SCATTER
+        least = LEAST_SCATTER
     elif number < SPREAD_MEAN:
         least = least_noise(series)
     else:
-        least = SPREAD_SCATTER * max(series.change, least_noise(series))
+        least = LEAST_SCATTER * max(series.change, least_noise(series))
     return float(max(series.tails[number].size, least / math.sqrt(SPANS[number])))
 
 
@@ -178,8 +180,8 @@ def _is_known(series: Record) -> bool:
 
 
 @kernel
-def _clipped(series: Record, value: float, size: float, clip: float) -> float:
-    most = clip * max(size, least_noise(series)) if _is_known(series) else math.inf
+def _clipped(series: Record, value: float, size: float) -> float:
+    most = CLIP * max(size, least_noise(series)) if _is_known(series) else math.inf
     return min(abs(value), most)
 
 

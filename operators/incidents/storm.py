@@ -14,7 +14,10 @@ from ..numerics.arrays import Ints, Record
 
 Alert = dict[str, Any]
 
-ALERTS = 4.5  # of evidence, so that a storm begins with the fifth
+# The evidence at which a storm begins. Of dead sensors that is the fifth, as they say nothing but
+# that they are dead. Other alerts are each worth reading until they are too many to read.
+DEAD_ALERTS, ALERTS = 4.5, 99.5
+DEAD_CAUSES, DEAD_SHARE = ("silent", "frozen", "reset"), 0.1  # or less than this of its forecast
 SHARE = 0.05  # of the samples; fewer alerts than this gather no evidence
 SAME_START = 3  # cadences
 
@@ -71,11 +74,11 @@ def _begin(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[
     goes_on = abs(alert["start"] - storm["latest_start"]) <= reach
     storm["evidence"] = min(1 + goes_on * max(worn, 0), 2 * ALERTS)
     storm["position"], storm["latest_start"] = place.position, alert["start"]
-    is_stormy = storm["evidence"] + max(place.company - SHARE * place.among, 0) >= ALERTS
-    storm["joining"] &= is_stormy
+    evidence = storm["evidence"] + max(place.company - SHARE * place.among, 0)
+    storm["joining"] &= evidence >= DEAD_ALERTS
     belongs = storm["joining"] or abs(alert["start"] - storm["start"]) <= reach
     if not (storm["members"] and belongs):
-        if not is_stormy:
+        if evidence < (DEAD_ALERTS if _is_dead(alert) else ALERTS):
             membership[0] = 0
             return [alert]
         if storm["members"]:
@@ -88,6 +91,12 @@ def _begin(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[
     storm["members"] += 1
     membership[0] = storm["number"]
     return records
+
+
+def _is_dead(alert: Alert) -> bool:
+    if alert["cause"] in DEAD_CAUSES:
+        return True
+    return bool(abs(alert["observed"]) < DEAD_SHARE * abs(alert["expected"]))
 
 
 def _close(storm: Record, alert: Alert) -> Alert:

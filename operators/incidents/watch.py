@@ -14,20 +14,22 @@ from ..numerics.freeze import is_frozen, is_same
 from ..numerics.gaps import count_missing
 from ..numerics.kernel import kernel
 from .alerts import MOST_A_SAMPLE, begin, latest, tell
-from .incident import FREEZING, close, judge, longest
+from .incident import FREEZING, STRONG, close, judge, longest
 from .limits import check_limits, end_excursion
-from .state import ERROR, HOURS, LEARNT, RANGE, RESETS, RHYTHM, Outbox
+from .state import ERROR, HOURS, LEARNT, MEDIUM, RANGE, RESETS, RHYTHM, SPANS, Outbox
 from .statistics import band, calibrate, measure, most_surprising, shift
 
 CHANGE_COLUMNS = ("change", "significance", "distance", "window")
 WARM_UP = 32  # samples
 MAX_GAP, LIKE_GAP = 50, 1.5  # cadences, and times a gap that the series has had twice
-# Until a day and a week have been seen, a surprise that they might explain counts for less.
+# Until a day has been seen a surprise counts for less, and until a week has, a reading within the
+# range so far is none: it may be the first weekend.
 FIRST_DAYS, FIRST_WEEK_DAYS, FIRST_WEIGHT = 1.25, DAYS_A_WEEK + 1, 0.4
 DAY_SAMPLES = 2048  # a faster sensor does not wait for its first day to end
 KNOWN_RANGE = 1.2  # times the highest peak
 WILD = 200.0  # mean sizes of an error, beyond which a reading is taken for an error code
-AFTERMATH = 512  # samples
+AFTERMATH = 512  # samples after an incident
+_ROUNDING = 1e-6  # hours, so that a sample on the hour falls in it
 
 
 @kernel
@@ -79,8 +81,8 @@ def take_samples(
             forecasts[1, i] = forecast - band(series, 1, own.surprise)
             forecasts[2, i] = forecast + band(series, 0, own.surprise)
         _take(series, incident, own, value, reading, day / HOURS / cadences[i], outbox)
-        if incident.state != QUIET and incident.strong:
-            series.unsettled = max(series.unsettled, AFTERMATH)
+        is_open = incident.state != QUIET and incident.surprise > STRONG
+        series.aftermath = AFTERMATH if is_open else max(series.aftermath - 1, 0)
         if len(changes) and not np.isnan(changes[0, i]):
             _take_change(series, incident, own, changes, i, outbox)
         series.unsettled = max(series.unsettled - 1, 0)
@@ -123,7 +125,7 @@ def _set_clock(series: Record, time: float, cadence: float, day: float) -> None:
     if series.count:
         series.days += min(time - series.time, max(day / 2, MAX_GAP * cadence)) / day
     series.time, series.cadence = time, 0.0 if np.isnan(cadence) else cadence
-    series.hour = 0 if np.isnan(day) else int(time / day % 1 * HOURS) % HOURS
+    series.hour = 0 if np.isnan(day) else int((time / day * HOURS + _ROUNDING) % HOURS)
 
 
 @kernel
@@ -151,7 +153,9 @@ def _take(
     series.error_code_left = max(series.error_code_left - 1, 0)
     measure(series, samples_an_hour)
     if series.count > WARM_UP:
-        surprise, number = most_surprising(series)
+        # A long mean goes on answering to a fault for a while after that is over.
+        longest_span = (AFTERMATH - series.aftermath) // 2 if incident.state == QUIET else AFTERMATH
+        surprise, number = most_surprising(series, max(longest_span, SPANS[MEDIUM]))
         judge(series, incident, settings, surprise * _weight(series), number, outbox)
     calibrate(series)
     if series.resolution and reading and abs(series.statistics[ERROR]) > WILD and not was_wild:
@@ -164,8 +168,9 @@ def _take(
 def _weight(series: Record) -> float:
     beyond = series.statistics[RANGE]
     is_known = abs(beyond) < KNOWN_RANGE * series.tails[RANGE].peaks[int(beyond < 0), 0]
-    is_first_day = series.days < FIRST_DAYS and series.count < DAY_SAMPLES
-    return FIRST_WEIGHT if is_first_day or (series.days < FIRST_WEEK_DAYS and is_known) else 1.0
+    if series.days < FIRST_WEEK_DAYS and is_known:
+        return 0.0
+    return FIRST_WEIGHT if series.days < FIRST_DAYS and series.count < DAY_SAMPLES else 1.0
 
 
 @kernel
@@ -173,10 +178,11 @@ def _take_change(
     series: Record, incident: Record, settings: Record, changes: Floats, at: int, outbox: Outbox
 ) -> None:
     """A change that another step has found is news if it is rare, and follows no incident."""
-    is_news = not series.unsettled and incident.state == QUIET and _weight(series) == 1
+    is_news = not (series.unsettled or series.aftermath) and _weight(series) == 1
     series.unsettled = max(series.count // 2, AFTERMATH)
     if not (is_news and settings.alerts):
         return
+    close(series, incident, False, outbox)  # one that only a loose setting has opened
     begin(incident, RHYTHM, 0, False, changes[0, at], series.time)
     incident.significance, incident.window = (
         changes[1, at],

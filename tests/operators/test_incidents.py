@@ -1,13 +1,17 @@
 """The `incidents` operator by itself, and as the last step of the `sensors` preset."""
 
+from itertools import pairwise
+
 import numpy as np
 import orjson
 import pytest
+from scipy.signal import lfilter
 
 from benchmarks.accuracy.incidents import alarm_times, fault_delays, healthy_figures, nab_counts
 from benchmarks.accuracy.made_sensors import DAY, healthy
 from benchmarks.accuracy.scoreboard import announced, run_series
 from epicycle.operators import Incidents, Stream
+from epicycle.operators.incidents.statistics import most_surprising
 from epicycle.operators.numerics.freeze import FREEZE, is_frozen
 from epicycle.schemas import EpicycleError
 from epicycle.topologies import Pipeline, load_topology
@@ -30,26 +34,60 @@ def during(start, length):
     return (start <= ROWS) & (start + length > ROWS)
 
 
-def statistics_of(values, **params):
-    """The operator, and its statistics after each sample that follows the warm-up."""
-    stream, rows = Stream(operator := Incidents(**params)), []
-    for value in values:
-        stream.update(value)
-        rows.append(operator.state["series"]["means"][0].copy())
-    return operator, np.array(rows[8:]).T
+def test_the_statistics_and_their_surprise_equal_their_twin():
+    values = 50 + lfilter([1], [1, -0.6], NOISE[:600] * (1.2 + np.sin(ROWS[:600] * np.pi / 24) / 2))
+    statistics, noises = twin.statistics(values, ROWS[:600] // 2 % 24, 2)
+    stream, compared = Stream(operator := Incidents()), 0
+    for at, value in enumerate(values):
+        sizes = operator.state["series"]["tails"]["size"][0].copy()
+        before = operator.state["series"][:1].copy()
+        stream.update(value, 1800.0 * at + 20_000 * DAY)
+        series = operator.state["series"][:1].copy()
+        assert series["statistics"][0] == pytest.approx(statistics[:, at], abs=1e-5)
+        if at > 100 and (at + 1) % 32:
+            series["tails"] = before["tails"]
+            sizes[1] = max(sizes[1] / 4, noises[at])
+            sizes[6:] = np.maximum(sizes[6:], 0.3 * series["change"] / np.sqrt(twin.SPANS[6:]))
+            own = [twin.surprise(x[:at], sizes[n], x[at], n) for n, x in enumerate(statistics)]
+            assert most_surprising(series[0], 256)[0] == pytest.approx(max(own), rel=1e-4)
+            compared += max(own) > 0
+    assert compared > 100
 
 
-def test_the_means_equal_their_twin():
-    statistics = statistics_of(NOISE[:150])[1]
-    assert np.allclose(np.delete(statistics, 4, axis=0), twin.means(statistics[0]))
+def test_the_autoregression_finds_a_known_process():
+    values = lfilter([1], [1, -1.5, 0.8], NOISE)
+    forecast = Stream(Incidents()).run(values).columns["forecast"]
+    assert np.std((values - forecast - NOISE)[1000:]) < 0.15
 
 
-@pytest.mark.parametrize("pieces", [4, 13, 20])
-@pytest.mark.parametrize(("rate", "sigmas"), [(1e-9, 5.9978), (1e-3, 3.0902)])
-def test_the_limits_equal_their_twin(pieces, rate, sigmas):
-    operator, statistics = statistics_of(NOISE[: 8 + pieces * twin.PIECE], false_alarm_rate=rate)
-    found = operator.state["series"]["limits"][0].ravel()
-    assert found == pytest.approx(list(twin.limits(statistics, sigmas)), rel=1e-3)
+@pytest.mark.parametrize(("hysteresis", "delay"), [(0, 0), (1, 0), (0.5, 3)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_hard_limits_equal_their_twin(sign, hysteresis, delay):
+    values = 3 + lfilter([1], [1, -0.8], NOISE[:400])
+    limit = {"above": 3} if sign > 0 else {"below": -3}
+    alerts = alerts_of(sign * values, **limit, hysteresis=hysteresis, limit_delay=f"{delay}s")
+    records = [alert for alert in alerts if alert["cause"] == "limit"]
+    found = [
+        (a["start"], a["detected"], b["end"])
+        for a, b in zip(records[::2], records[1::2], strict=True)
+    ]
+    assert found == twin.excursions(values, 3, hysteresis, delay) and len(found) > 5
+    assert {alert["kind"] for alert in records} == {"flare" if sign > 0 else "dip"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_looser_setting_never_loses_an_event(seed):
+    rng = np.random.default_rng(seed)
+    values = lfilter([1], [1, -rng.uniform(0, 0.95)], rng.standard_t(rng.uniform(2, 9), len(ROWS)))
+    for start in rng.integers(100, 5900, 12):
+        values += rng.choice([-1, 1]) * rng.uniform(5, 80) * during(start, rng.choice([1, 8, 200]))
+    rates = 1e-20, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3
+    runs = [announced(alerts_of(values, false_alarm_rate=rate)) for rate in rates]
+    assert runs[2]
+    for strict, loose in pairwise(runs):
+        times = np.array([alert["detected"] for alert in loose])
+        for alert in strict:  # told no later, and not before the fault had begun to show
+            assert ((alert["event"] - 8 <= times) & (times <= alert["detected"])).any()
 
 
 def test_freezes_equal_their_twin():
@@ -70,8 +108,10 @@ def test_resets_equal_their_twin():
     assert len(twin.resets(values)) == 4
 
 
-def test_a_counter_that_only_rises_gives_no_alert():
-    assert not alerts_of(COUNTER + 500 * (ROWS > 3000) + 10 * np.maximum(ROWS - 4000, 0))
+def test_a_counter_is_judged_by_its_rate():
+    assert not alerts_of(COUNTER)
+    faulty = COUNTER + 500 * (ROWS > 3000) + 20 * np.maximum(ROWS - 4000, 0)
+    assert news(faulty) == [("level", 3001), ("level", 4001)]
 
 
 def test_a_reset_says_from_what_to_what():
@@ -79,9 +119,10 @@ def test_a_reset_says_from_what_to_what():
     assert (alert["cause"], alert["expected"], alert["observed"]) == ("reset", COUNTER[2999], 0)
 
 
-def test_a_frozen_reading_gives_one_alert():
-    (alert,) = alerts_of(np.where(during(3000, 900), NOISE[3000], NOISE))
-    assert (alert["cause"], alert["start"], alert["detected"]) == ("frozen", 3000, 3012)
+def test_a_frozen_reading_gives_one_alert_which_closes_when_it_thaws():
+    first, last = alerts_of(np.where(during(3000, 900), NOISE[3000], NOISE))
+    assert (first["cause"], first["start"], first["detected"]) == ("frozen", 3000, 3012)
+    assert (last["event"], last["status"], last["end"]) == (first["event"], "update", 3899)
 
 
 @pytest.mark.parametrize(("size", "kind"), [(20, "flare"), (-20, "dip")])
@@ -98,7 +139,7 @@ def test_a_pulse_is_announced_and_closed(size, kind):
     ("change", "verdict"),
     [
         (3 * (ROWS >= 3000), "step"),
-        (-30 * during(3000, 500), "step"),
+        (-30 * during(3000, 500), "level"),
         (np.maximum(ROWS - 3000, 0) / 100, "step"),
         (5 * NOISE * (ROWS >= 3000), "spread"),
         (-0.8 * NOISE * (ROWS >= 3000), "spread"),
@@ -112,10 +153,23 @@ def test_a_lasting_change_gives_one_alert(change, verdict):
     assert alerts[-1]["cause"] == verdict
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [20 * np.sin(ROWS), 8 * NOISE[::-1], np.full(len(ROWS), 20)],
+    ids=["swing", "noise", "level"],
+)
+def test_an_alert_has_its_fault_s_start_and_stays_open_while_that_lasts(fault):
+    first, last = alerts_of(NOISE + fault * during(3000, 400))
+    assert (first["start"], last["end"]) == (
+        pytest.approx(3000, abs=3),
+        pytest.approx(3400, abs=30),
+    )
+
+
 def test_separate_incidents_give_an_alert_each():
     values = NOISE + 20 * during(2000, 5) + 20 * during(2400, 5) + 90 * during(2430, 5)
-    values += 50 * (ROWS >= 4000) - 20 * during(4500, 5)
-    assert [time for _, time in news(values)] == [2000, 2400, 2430, 4000, 4505]
+    values += 50 * (ROWS >= 4000) - 20 * during(4900, 5)
+    assert [time for _, time in news(values)] == [2000, 2400, 2430, 4000, 4900]
 
 
 def test_what_a_series_often_does_is_no_news():

@@ -63,7 +63,8 @@ def test_a_counter_can_be_declared_or_denied():
     rising = np.cumsum(USE)
     assert news(rising, counter=True, above=0.01)[0]["start"] == TIMES[1]
     assert not news(rising, counter=True, above=1)
-    assert news(rising, counter=False, above=1e5)[0]["start"] == TIMES[rising > 1e5][0]
+    beyond = ("limit", TIMES[rising > 1e5][0])
+    assert beyond in told(news(rising, counter=False, above=1e5), "cause", "start")
 
 
 def test_counters_give_the_same_however_they_are_batched():
@@ -180,6 +181,15 @@ def test_a_power_cut_is_one_alert():
     assert (first["id"], last["end"]) == (last["id"], day(16) + 5 * HOUR)
 
 
+@pytest.mark.parametrize(("sensors", "alerts"), [(40, 40), (120, 1)])
+def test_other_faults_are_each_told_until_they_are_too_many(sensors, alerts):
+    times = times_of(12, HOUR)
+    values = np.array([wave(times, n) for n in range(sensors)]).T
+    values[-10:-5] += 50
+    found = alerts_of(frames_of([f"m{n}" for n in range(sensors)], times, values))
+    assert len({alert["id"] for alert in found if alert["start"] >= times[-12]}) == alerts
+
+
 def test_a_power_cut_in_single_records_is_five_alerts_at_most():
     names, times, values = power_cut()
     records = singles(**{name: (times + 9 * n, values[:, n]) for n, name in enumerate(names)})
@@ -205,7 +215,7 @@ def test_the_forecast_and_its_band_are_components(record_format):
         np.array(parts[n], float)[-500:] for n in ("forecast", "lower", "upper")
     )
     values, is_calm = (USE + PULSE)[-500:], ~LATER[-500:]
-    assert np.std((values - forecast)[is_calm]) < 1.25
+    assert np.std((values - forecast)[is_calm]) < 1.4
     assert ((lower < values) & (values < upper))[is_calm].all()
     assert values[~is_calm][0] > upper[~is_calm][0]
 

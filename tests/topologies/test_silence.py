@@ -147,3 +147,26 @@ def test_the_alert_is_closed_when_its_series_ends_or_nobody_minds_any_more():
     for outputs in (pipeline.process([end]), other.process([])):
         closed = told(outputs.decoded("alerts"), "id", "status", "truncated")
         assert closed == [(first["id"], "update", True)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_declared_silences_equal_their_twin(seed):
+    """The plain rule: at each sample, announce every series whose last is over ten minutes old."""
+    rng, times = np.random.default_rng(seed), MONDAY + 60 * np.arange(600)
+    sensors = {"steady": (times, wave(times))}
+    for n in range(3):
+        is_on = np.repeat(rng.random(100) < 0.6, 6) | (times == MONDAY)
+        sensors[f"s{n}"] = times[is_on] + 7 * (n + 1), wave(times[is_on])
+    expected = {
+        (name, start): pause
+        for name, (own, _) in sensors.items()
+        for start, pause in zip(own, np.diff(own, append=times[-1]), strict=True)
+        if pause > 600
+    }
+    alerts = silences(singles(**sensors), silent_after="10min")
+    found = {(a["series"], a["start"]): a["detected"] for a in alerts if a["status"] == "initial"}
+    # It may be late by an eighth of the ten minutes, and then waits for a sample.
+    assert (
+        {key for key, pause in expected.items() if pause > 735} <= found.keys() <= expected.keys()
+    )
+    assert len(found) > 10 and all(600 < at - start <= 735 for (_, start), at in found.items())

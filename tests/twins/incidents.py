@@ -1,51 +1,103 @@
-"""The statistics and the limits of `incidents` from the whole past, and the readings' checks."""
+"""What `incidents` computes, from the whole past of a series, and its checks of the readings."""
 
 from itertools import groupby
 
 import numpy as np
 
-SPANS = (1, 4, 16, 64, 2000, 16, 64, 256)
-PIECE = 48
+SPANS = (1, 1, 1, 4, 16, 256, 64, 256)
+
+
+def fading_means(values, memory):
+    """After each value: the plain mean at first, and later one whose weights fade."""
+    means = []
+    for count in range(1, len(values) + 1):
+        gains = 1 / np.minimum(np.arange(1, count + 1), memory)
+        kept = np.append(np.cumprod((1 - gains)[:0:-1])[::-1], 1)
+        means.append((gains * kept) @ values[:count])
+    return np.array(means)
+
+
+def before(values, first=0.0):
+    return np.append(first, values[:-1])
 
 
 def running_mean(values, span):
-    means = [0.0]
-    for count, value in enumerate(values, 1):
-        means.append(means[-1] + max(2 / (span + 1), 1 / count) * (value - means[-1]))
-    return np.array(means[1:])
+    weights = 2 / (span + 1) * (1 - 2 / (span + 1)) ** np.arange(len(values))
+    return np.convolve(values, weights)[: len(values)]
 
 
-def means(departures):
-    """The four levels and the three spreads."""
-    changes = np.abs(np.diff(departures, prepend=0))
-    levels = [running_mean(departures, span) for span in SPANS[:4]]
-    return np.array(levels + [running_mean(changes, span) for span in SPANS[5:]])
+def forecasts(values):
+    """Burg's lattice, one stage after another over the whole series."""
+    levels, counts = before(fading_means(values, 256), values[0]), np.arange(1, len(values) + 1)
+    forward = backward = values - levels
+    for _ in range(4):
+        earlier = before(backward)
+        cross, power = (
+            fading_means(x, 2048) for x in (2 * forward * earlier, forward**2 + earlier**2)
+        )
+        reflection = before(cross / np.where(power, power, 1) * counts / (counts + 8))
+        levels = levels + reflection * earlier
+        forward, backward = forward - reflection * earlier, earlier - reflection * forward
+    return levels
 
 
-def blocks(values):
-    """Those of a young series, which has forgotten nothing. The latest piece is still waiting."""
-    known, size = values[: (len(values) // PIECE - 1) * PIECE], PIECE
-    while len(known) > 12 * size:
-        size *= 2
-    return [known[start : start + size] for start in range(0, len(known), size)]
+def hourly_factors(shares, hours, samples_an_hour):
+    """Before each sample. A share is NaN if it does not count."""
+    factors, kept = [], 1 - 1 / (14 * samples_an_hour)
+    for at, hour in enumerate(hours):
+        total = count = 2.0
+        for step, weight in ((-1, 0.5), (0, 1), (1, 0.5)):
+            own = shares[:at][(hours[:at] == (hour + step) % 24) & ~np.isnan(shares[:at])]
+            weights = weight * kept ** np.arange(len(own))[::-1]
+            total, count = total + weights @ own, count + weights.sum()
+        factors.append(total / count)
+    return np.array(factors)
 
 
-def limits(statistics, gaussian_limit):
-    """Upwards and downwards for each statistic, which has a row of values."""
-    noise, count = np.pi**0.5 / 2 * statistics[-2:, -1].max(), statistics.shape[1]
-    for number, (values, span) in enumerate(zip(statistics, SPANS, strict=True)):
-        parts = blocks(values)
-        centre = np.median([part.mean() for part in parts])
-        sigma = np.median([np.mean((part - centre) ** 2) for part in parts]) ** 0.5
-        unsure = sigma * (1 + (3 * span / count) ** 2)
-        if number < 4:
-            gaussian = max(unsure * (0.75 if number else 1), noise / span**0.5)
-        else:
-            gaussian = max(unsure, 0.9 * centre / span**0.5)
-        for sign in (1, -1):
-            peaks = sorted(((sign * (part - centre)).max() for part in parts), reverse=True)
-            tail = min(peaks[0] + 3 * sigma, 2 * peaks[min(3, len(peaks) // 2)])
-            yield max(tail, gaussian_limit * gaussian) if count > 1.5 * span else np.inf
+def statistics(values, hours, samples_an_hour):
+    """And the noise, for a series that is too calm for any cut, clip or least noise to act."""
+    errors, is_known = values - forecasts(values), np.arange(len(values)) >= 8
+    noises = fading_means(np.abs(errors), 1024)
+    noise = np.where(is_known, before(noises), np.nan)
+    factors = hourly_factors(np.abs(errors) / noise, hours, samples_an_hour)
+    ranges = values - before(fading_means(values, 256), values[0])
+    changes = np.abs(values - before(values, values[0])) / factors
+    excess = changes - fading_means(changes, 1024)
+    levels = [running_mean(ranges / factors, span) for span in SPANS[2:6]]
+    spreads = [running_mean(excess, span) for span in SPANS[6:]]
+    return np.array([np.nan_to_num(errors / noise / factors), ranges, *levels, *spreads]), noises
+
+
+def lowest_peak(values, block):
+    """Upwards, after all of these values. The latest whole block does not count yet."""
+    ends = np.arange(1, len(values) // block + 1) * block
+    kept = 1 - block / np.minimum(8192, 4 * ends)
+    peaks = [
+        max(values[end - block : end].max(), 0) * kept[n + 2 :].prod()
+        for n, end in enumerate(ends[:-1])
+    ]
+    return min(sorted(peaks)[-8:], default=0.0)
+
+
+def surprise(past, size, latest, number):
+    """Of the latest value of a statistic, given those before it and their mean size."""
+    span, peak = SPANS[number], lowest_peak(np.sign(latest) * past, max(32, SPANS[number]))
+    gaussian = ((latest / size) ** 2 / np.pi + 2.7) / (1 + 100 * span**0.5 / (len(past) + 1))
+    pareto = 6 + np.log(abs(latest) / peak) / (0.06 if number else 0.08) if peak else np.inf
+    return min(gaussian, pareto) if abs(latest) > peak else 0.0
+
+
+def excursions(values, above, hysteresis, delay):
+    """(start, detected, end) of each that is announced, for one sample a second."""
+    found, start, detected = [], None, None
+    for at, value in enumerate([*values, -np.inf]):
+        if start is not None and value <= above - hysteresis:
+            found += [(start, detected, at - 1)] * (detected is not None)
+            start = detected = None
+        if value > above:
+            start = at if start is None else start
+            detected = at if detected is None and at - start >= delay else detected
+    return found
 
 
 def frozen(values):
