@@ -48,7 +48,7 @@ def judge(
     """Take a sample, whose most surprising statistic is this one."""
     is_strong = surprise > STRONG
     if incident.state != QUIET and surprise > min(incident.surprise, STRONG):
-        if _is_another(series, incident, number):
+        if _is_another(series, incident, surprise, number):
             close(series, incident, False, outbox)
         elif incident.surprise <= STRONG:
             _follow_from(series, incident, number)  # as under a setting that would open it now
@@ -110,11 +110,12 @@ def _is_settled(incident: Record) -> bool:
 
 
 @kernel
-def _is_another(series: Record, incident: Record, number: int) -> bool:
+def _is_another(series: Record, incident: Record, surprise: float, number: int) -> bool:
     """Whether a surprise is a new fault, rather than more of this one or its way back."""
     departure = abs(series.value - incident.level_before)
     if incident.surprise <= STRONG:
-        has_gone_on = incident.age <= LULL and incident.seen == incident.age - 1
+        has_gone_on = incident.seen + 1 == incident.age <= LULL
+        has_gone_on &= surprise < ESCALATION * incident.surprise
         return not (
             has_gone_on and number < SPREAD_MEAN and incident.sign * series.statistics[number] > 0
         )
