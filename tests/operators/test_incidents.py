@@ -168,8 +168,8 @@ def test_an_alert_has_its_fault_s_start_and_stays_open_while_that_lasts(fault):
 
 def test_separate_incidents_give_an_alert_each():
     values = NOISE + 20 * during(2000, 5) + 20 * during(2400, 5) + 90 * during(2430, 5)
-    values += 50 * (ROWS >= 4000) - 20 * during(4900, 5)
-    assert [time for _, time in news(values)] == [2000, 2400, 2430, 4000, 4900]
+    values += 50 * (ROWS >= 4000) - 20 * during(5800, 5)
+    assert [time for _, time in news(values)] == [2000, 2400, 2430, 4000, 5800]
 
 
 def test_what_a_series_often_does_is_no_news():
