@@ -8,12 +8,13 @@ import numpy as np
 from ..contract.bank import Bank
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
-from ..models.event import ANNOUNCED, PENDING, QUIET
+from ..models.event import ANNOUNCED, QUIET
 from ..models.tail import SIGMAS_A_SIZE, pareto_height
 from ..numerics.arrays import Ints, Records
 from .counter import RISES
-from .state import ERROR, FROZEN, LEVEL, RANGE, SPREAD, STEP
+from .state import ERROR, FROZEN, LEARNT, LEVEL, RANGE, SPREAD, STEP
 from .statistics import tail_shape
+from .storm import TOLD_ELSEWHERE
 
 # For each statistic, the one of version 1 that is most like it. The range had none.
 _ANCESTORS = (0, 0, 0, 1, 2, 3, 6, 7)
@@ -96,4 +97,4 @@ def take_over_from_flares(
         state[name][rows] = 0
     series["freeze"][rows] = 0
     series["tails"]["peaks"][rows, RANGE] = _WIDEST_SEASON * series["noise"][rows, None, None]
-    incidents["state"][rows[incidents["state"][rows] == ANNOUNCED]] = PENDING
+    state["storms"][rows[incidents["state"][rows] == ANNOUNCED], LEARNT] = TOLD_ELSEWHERE

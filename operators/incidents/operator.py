@@ -53,7 +53,7 @@ class Incidents(Operator):
 
     Params = IncidentsParams
     version = 2
-    variants = ({}, {"above": 1.0, "hysteresis": 0.5, "false_alarm_rate": 1e-4}, {"counter": True})
+    variants = ({}, {"false_alarm_rate": 1e-4, "direction": "up"})
     outputs = ("alerts",)
     columns = ("forecast", "lower", "upper")
     replaces = ("Flares", 1)  # the operator and version whose state `migrate` takes

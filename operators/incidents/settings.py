@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
+from ...schemas.holidays import Country, Days, Holidays
 from ...schemas.times import duration_seconds
 from ..contract.params import Params, param
 from ..numerics.arrays import Records
-from .holidays import Country, Days, Holidays
 from .state import SETTINGS
 
 _WORDS = {"auto": 0.0, "never": math.inf}

@@ -20,6 +20,7 @@ DEAD_ALERTS, ALERTS = 4.5, 99.5
 DEAD_CAUSES, DEAD_SHARE = ("silent", "frozen", "reset"), 0.1  # or less than this of its forecast
 SHARE = 0.05  # of the samples; fewer alerts than this gather no evidence
 SAME_START = 3  # cadences
+TOLD_ELSEWHERE = -1  # in place of a storm's number, for an event that another step has published
 
 STORM = np.dtype(
     [
@@ -54,7 +55,7 @@ def weather(storm: Record, membership: Ints, alert: Alert, place: Place) -> list
     """
     is_reminder, number = alert.pop("reminder"), membership[0]
     is_open = storm["members"] > 0
-    if is_reminder and (is_open or not number):
+    if is_reminder and (is_open or number <= 0):
         return []
     if is_reminder or alert["status"] == "initial":
         return _begin(storm, membership, alert | {"status": "initial"}, place)

@@ -1,4 +1,4 @@
-"""A series' outputs are the same whatever other series do."""
+"""A series' outputs are the same whatever other series do, but for its alerts on silence."""
 
 import numpy as np
 import orjson
@@ -44,6 +44,7 @@ def neighbour(random, now):
 
 def ours(outputs):
     found = {output: [orjson.loads(value) for _, value in own] for output, own in outputs.items()}
+    found["alerts"] = [each for each in found["alerts"] if each["kind"] != "silent"]
     return {
         output: [each | {"origin": None} for each in own if each["series"] in OURS]
         for output, own in found.items()

@@ -47,7 +47,7 @@ def test_an_end_marker_flushes_and_frees_the_series():
         (b'{"series": "a", "time": 1}', "invalid", "'value'"),
         (record("a", None, 1), "invalid", "finite"),
         (record("a", [1, None], [1, 1]), "invalid", "time[1]"),
-        (record("a", 1, "3.5"), "invalid", "text"),
+        (record("a", 1, "3,5"), "invalid", "text"),
         (record("a", 1, True), "invalid", "true or false"),
         (record("a", [1, 2], [1]), "invalid", "list of 2"),
         (record(["a", ["b"]], 1, [1, 2]), "invalid", "a list"),

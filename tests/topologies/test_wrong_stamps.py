@@ -156,8 +156,8 @@ def test_a_whole_field_that_jumps_a_little_gets_only_so_many_savepoints():
     ("time_system", "time", "words"),
     [
         ("unix", 1.7e12, "looks like unix_ms"),
-        ("unix", 1.7e18, "looks like Unix nanoseconds"),
-        ("unix_ms", 1.7e15, "looks like Unix microseconds"),
+        ("unix", 1.7e18, "looks like unix_ns"),
+        ("unix_ms", 1.7e15, "looks like unix_us"),
         ("unix_ms", 1.7e9, "looks like unix;"),
         ("MJD", 2460000.5, "looks like JD"),
         ("MJD", 1.7e9, "looks like unix;"),

@@ -72,7 +72,7 @@ class Partition:
             return []
         feed = made[self._watcher].feed
         assert feed is not None
-        return [self.silence.hear(passed.rows, passed.times, feed.samples.source)]
+        return [self.silence.hear(passed, feed.samples.source)]
 
     def last_silences(self, ending: Ints) -> list[StepResult]:
         return [self.silence.flush(ending)] if self.silence else []

@@ -1,8 +1,8 @@
 """Learns how long each series pauses at each time of the week, and finds those that are overdue.
 
-A silence is measured twice, and the shorter counts. One measure is the time of the partition's
-latest sample. The other is a clock that only ordinary pauses advance, which stands still in an
-outage of all series and ignores a series whose times jump.
+A silence is measured by the time of the partition's latest sample, but is no longer than that
+sample's series has run without an unusual pause. Nor is it longer than on a clock that only
+ordinary pauses advance. So neither an outage of all series nor a neighbour's wrong time makes one.
 """
 
 import math
@@ -33,9 +33,11 @@ SERIES = np.dtype(
         ("time", "f8"),  # this and the next two are of its latest sample
         ("seconds", "f8"),
         ("clock", "f8"),
+        ("lane", "f8"),  # the clock as its own pauses would have it, at most an allowance behind
         ("allowance", "f8"),
         ("postponed", "f8"),  # seconds beyond that
         ("age", "f8"),  # the sum of its ordinary pauses
+        ("run", "f8"),  # and of those since its last unusual one
         ("storm", "i8", (1,)),
         ("spacing", "f4"),
         ("scatter", "f4"),
@@ -48,7 +50,8 @@ SERIES = np.dtype(
 PARTITION = np.dtype(
     [
         ("samples", "i8"),
-        ("seconds", "f8"),  # of the latest sample
+        ("seconds", "f8"),  # this and the next are of the latest sample's series
+        ("run", "f8"),
         ("clock", "f8"),
         ("due_seconds", "f8"),  # no series is overdue before both of these have passed
         ("due_clock", "f8"),
@@ -65,6 +68,7 @@ def listen(
     codes: Codes,
     epochs: Floats,
     unit_seconds: Floats,
+    entries: Ints,
     rows: Ints,
     times: Floats,
     values: Floats,
@@ -86,11 +90,14 @@ def listen(
         silent_since = series.time if series.announced else np.nan
         if series.samples and seconds > series.seconds:
             _take_pause(series, partition, seconds)
+            _take_bulk(series, seconds, _chunk_span(entries, rows, times, i) * unit_seconds[code])
+        else:
+            series.run, series.lane = 0.0, series.lane if series.samples else partition.clock
         series.samples += 1
         series.time, series.seconds, series.clock = times[i], seconds, partition.clock
         series.allowance, series.postponed = allowances[i] or _allowance(series), 0.0
         partition.samples += 1
-        partition.seconds = seconds
+        partition.seconds, partition.run = seconds, series.run
         _note_due(series, partition)
         is_due = seconds > partition.due_seconds and partition.clock > partition.due_clock
         count = _search(bank, partition, overdue) if is_due else 0
@@ -105,14 +112,15 @@ def longest_allowance(series: Record) -> float:
 
 @kernel
 def _silence(series: Record, partition: Record) -> float:
-    return float(min(partition.seconds - series.seconds, partition.clock - series.clock))
+    by_time = min(partition.seconds - series.seconds, partition.run)
+    return float(min(by_time, partition.clock - series.clock))
 
 
 @kernel
 def _take_pause(series: Record, partition: Record, seconds: float) -> None:
     """One that is not ordinary is learnt if the last such pause was about as long."""
     step = seconds - series.seconds
-    pause = max(step, _silence(series, partition))  # its samples may come in bulk
+    pause = max(step, _silence(series, partition))  # its samples may come late
     is_ordinary = pause <= _allowance(series)
     is_second = series.unusual / MARGIN <= pause <= MARGIN * series.unusual
     shift, next_shift = _shift(series.seconds), _shift(seconds)
@@ -121,14 +129,34 @@ def _take_pause(series: Record, partition: Record, seconds: float) -> None:
     if next_shift != shift:
         series.pauses[next_shift] *= KEPT
     if not is_ordinary:
-        series.unusual = pause
+        series.unusual, series.run = pause, 0.0
         return
     scatter = abs(step - series.spacing) if series.age else 0.0
     series.scatter = fade(series.scatter, scatter, series.samples, SPACING_MEMORY)
     series.spacing = fade(series.spacing, step, series.samples, SPACING_MEMORY)
     series.age += step
     if step <= series.allowance and series.samples > FEWEST_PAUSES:
-        partition.clock = max(partition.clock, series.clock + step)
+        series.run += step
+        series.lane = max(series.lane + step, partition.clock - series.allowance)
+        partition.clock = max(partition.clock, series.lane)
+
+
+@kernel
+def _chunk_span(entries: Ints, rows: Ints, times: Floats, last: int) -> float:
+    """The time that a record covers, if this is its last sample and all are of one series."""
+    if last + 1 < len(rows) and entries[last + 1] == entries[last]:
+        return 0.0
+    first = last
+    while first and entries[first - 1] == entries[last] and rows[first - 1] == rows[last]:
+        first -= 1
+    return float(times[last] - times[first])
+
+
+@kernel
+def _take_bulk(series: Record, seconds: float, span: float) -> None:
+    """A series that sends its samples in bulk pauses for as long as those took."""
+    if 0 < span <= LONG_WEEKEND:
+        series.pauses[_shift(seconds)] = max(series.pauses[_shift(seconds)], span + series.spacing)
 
 
 @kernel

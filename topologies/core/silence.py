@@ -11,6 +11,7 @@ from ...operators.incidents.storm import SAME_START, STORM, Alert, Place, weathe
 from ...operators.numerics.arrays import Floats, Ints
 from ...operators.numerics.calendar import SECONDS_A_DAY
 from ..spec.plan import EVERY_SOURCE, Step
+from .batch import Columns
 from .chain import StepResult
 from .pauses import PARTITION, SERIES, listen, longest_allowance
 from .reader import Reader
@@ -43,9 +44,10 @@ class Silence:
             stream=EVERY_SOURCE,
         )
 
-    def hear(self, rows: Ints, times: Floats, values: Floats) -> StepResult:
+    def hear(self, passed: Columns, values: Floats) -> StepResult:
         """Take the samples that went through the steps. One without a value counts as none."""
         assert self._reader is not None
+        rows, times = passed.rows, passed.times
         self._overdue.reserve(self.state.capacity)
         groups, traits = self._reader.groups(rows), self._roster.declarations.traits
         allowances = self._reader.operator._groups.records["silent_seconds"][groups]
@@ -53,7 +55,9 @@ class Silence:
         scales = self._roster.codes, traits["epoch"], traits["unit_seconds"]
         alerts, at = list[Alert](), 0
         while at < len(rows):
-            at, silent_since, overdue = listen(*banks, *scales, rows, times, values, allowances, at)
+            at, silent_since, overdue = listen(
+                *banks, *scales, passed.entries, rows, times, values, allowances, at
+            )
             found = []
             if not math.isnan(silent_since):
                 found += self._closed(int(rows[at - 1]), silent_since, float(times[at - 1]), False)

@@ -37,7 +37,7 @@ def _settings(table: dict[str, Any], tables: dict[str, Any], prefix: str) -> Ite
         )
         if isinstance(each := field.get("additionalProperties"), dict) and "$ref" in each:
             own = tables[each["$ref"].rpartition("/")[2]]
-            if not own["properties"].keys() <= table["properties"].keys():  # else listed already
+            if not own["properties"].items() <= table["properties"].items():  # or listed already
                 yield from _settings(own, tables, f"{prefix}{name}.PATH.")
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
-from ..numerics.arrays import Floats
-from ..numerics.calendar import SECONDS_A_DAY
+from .messages import Floats
+from .times import SECONDS_PER_DAY
 
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 
@@ -64,7 +64,7 @@ class Holidays:
 
     def cover(self, local_seconds: Floats) -> NDArray[np.bool_]:
         """For local times, counted as Unix time is."""
-        days, which = np.unique(local_seconds // SECONDS_A_DAY + _UNIX_DAY, return_inverse=True)
+        days, which = np.unique(local_seconds // SECONDS_PER_DAY + _UNIX_DAY, return_inverse=True)
         return np.array([self._has(day) for day in days.tolist()], np.bool_)[which]
 
     def _has(self, day: float) -> bool:
