@@ -128,9 +128,12 @@ def incidents():
     values = inject(values, "square", 1100, 8, 25) + 15 * (ROWS >= 1600)
     values[2150:] = values[2150]
     outputs = run_series("sensors", "meter", times, values, time_system="unix")
-    top, below = panels(values, "residual")
-    residual = np.array(outputs.decoded("components")[0]["residual"], float)
-    below.plot(residual, color=BLUE, linewidth=0.6)
+    top, below = panels(values, "less the forecast")
+    parts = outputs.decoded("components")[0]
+    forecast, lower, upper = (np.array(parts[n], float) for n in ("forecast", "lower", "upper"))
+    below.fill_between(ROWS, lower - forecast, upper - forecast, alpha=0.2, lw=0, label="band")
+    below.plot(values - forecast, color=BLUE, linewidth=0.6)
+    below.set_ylim(-30, 30)
     verdicts = {alert["id"]: alert for alert in outputs.decoded("alerts")}.values()
     rows = np.searchsorted(times, [alert["start"] for alert in verdicts])
     top.plot(rows, [values.max() + 6] * len(rows), "v", color=ORANGE, label="alerts")

@@ -176,7 +176,7 @@ class Chart {
 
   // The line that is drawn through the values, if there is one.
   model() {
-    return this.lines.forecast ?? this.lines.trend;
+    return this.lines.trend;
   }
 
   draw() {
@@ -213,7 +213,10 @@ class Chart {
     for (const alert of this.alerts) {
       this.band(alert.start, alert.end, top, height, colourOf(alert.kind), areVisits ? 0.1 : 0.2);
     }
-    if (name === "value" && lines.forecast) this.envelope(lines.lower, lines.upper, y);
+    if (name === "value" && lines.forecast) {
+      this.envelope(lines.lower, lines.upper, y);
+      this.line(lines.forecast, y, COLOURS.trend); // beneath the values, which it would hide
+    }
     if (areVisits) drawVisits(this, y);
     else if (column) this.line(column, y, COLOURS[name] || COLOURS.value);
     if (name === "value") this.marks(y, top, height);
@@ -228,7 +231,7 @@ class Chart {
 
   marks(y, top, height) {
     const model = this.model();
-    if (model) this.line(model, y, COLOURS.trend);
+    if (model && !this.lines.forecast) this.line(model, y, COLOURS.trend);
     for (const [start, end, mean] of this.series.bins) this.level(start, end, y(mean), COLOURS.bins);
     for (const [start, end, ignore] of this.series.labels) {
       this.band(start, end, top + height - 8, 8, ignore ? COLOURS.value : COLOURS.label, 0.9);

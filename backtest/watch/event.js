@@ -17,7 +17,7 @@ class EventChart extends Chart {
   }
 
   model() {
-    return this.lines.forecast ?? this.lines.trend?.map((trend, i) => trend + this.lines.seasonal[i]);
+    return this.lines.trend?.map((trend, i) => trend + this.lines.seasonal[i]);
   }
 }
 

@@ -1,14 +1,21 @@
 """What each rule of `incidents` buys."""
 
+import os
+import pickle
 from collections.abc import Iterator
 from math import inf
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.ablation import Figures, failing, table
 from benchmarks.accuracy import incidents
 from benchmarks.accuracy.made_sensors import KINDS
-from benchmarks.accuracy.scoreboard import f1
+from benchmarks.accuracy.scoreboard import announced, f1
+from epicycle.operators import Incidents
 
 RULES = {
     "The autoregression": ("models.autoregression", {"PRIOR_SAMPLES": inf}),
@@ -33,16 +40,54 @@ RULES = {
     "The way back from a fault": ("incidents.incident", {"WAY_BACK": 0.0}),
     "Staying open while it is noisy": ("incidents.incident", {"SPREAD_FACTOR": inf}),
 }
-_TESTS = ("tests/operators/test_incidents.py", "tests/topologies/test_plant.py")
+_RECORDING = "EPICYCLE_ABLATION_RECORDING"
+_OF_THE_PRESET = "preset or healthy or season or saxjs or unknown_step"  # tests that compile it all
+
+
+def _measured() -> Figures:
+    found = {f"{part}, F1": f1(*incidents.event_counts(part)) for part in incidents.GRACE}
+    found["Numenta, score / 100"] = incidents.nab_score()[0] / 100
+    false = [incidents.healthy_figures(kind, seed) for kind in KINDS for seed in range(3)]
+    return found | {"Healthy sensors, false alerts": np.sum(false)}
+
+
+def _record(path: Path) -> None:
+    """What the steps before it give the operator for each series, which no rule here changes."""
+    runs, watch, run_preset = [], Incidents._watch, incidents.alarm_times
+
+    def noted(operator: Incidents, *batch: Any) -> Any:
+        runs[-1].append(pickle.dumps(batch))
+        return watch(operator, *batch)
+
+    def alarm_times(*arguments: Any) -> Any:
+        runs.append([])
+        return run_preset(*arguments)
+
+    with (
+        patch.object(Incidents, "_watch", noted),
+        patch.object(incidents, "alarm_times", alarm_times),
+    ):
+        _measured()
+    path.write_bytes(pickle.dumps(runs))
 
 
 def figures() -> Figures:
-    found = {f"{part}, F1": f1(*incidents.event_counts(part)) for part in incidents.GRACE}
-    found["Numenta, score / 100"] = incidents.nab_score()[0] / 100
-    false = [incidents.healthy_figures(kind, seed) for kind in KINDS for seed in range(2)]
-    found["Healthy sensors, false alerts"] = np.sum(false)
-    return found | {"Tests, failing": failing(*_TESTS)}
+    runs = iter(pickle.loads(Path(os.environ[_RECORDING]).read_bytes()))
+
+    def alarm_times(*_: Any) -> Any:
+        (operator := Incidents(changes_from="saxjs")).state.reserve(1)
+        results = [operator._watch(*pickle.loads(batch)) for batch in next(runs)]
+        alerts = [alert for result in results for alert in result.events.get("alerts", ())]
+        return np.array([alert["detected"] for alert in announced(alerts)])
+
+    with patch.object(incidents, "alarm_times", alarm_times):
+        found = _measured()
+    tests = failing("tests/operators/test_incidents.py", "-k", f"not (twin or {_OF_THE_PRESET})")
+    return found | {"Tests, failing": tests}
 
 
 def report() -> Iterator[str]:
-    return table(__name__, ("false", "failing"))
+    with TemporaryDirectory() as folder:
+        _record(path := Path(folder, "inputs"))
+        with patch.dict(os.environ, {_RECORDING: str(path)}):
+            yield from table(__name__, ("false", "failing"))

@@ -1,4 +1,4 @@
-"""The time and the state of the `sensors` preset, beside the first release."""
+"""The time and the state of the `sensors` preset, beside the last release."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from benchmarks.accuracy.made_sensors import healthy
-from benchmarks.released import beside_release, released_environment
+from benchmarks.released import SECOND, beside_release, released_environment
 from benchmarks.timing import Trial
 from epicycle.topologies import Pipeline, load_topology
 from tests.shared_data import CHECKOUT
@@ -46,10 +46,10 @@ def kilobytes() -> float:
 
 
 def report() -> Iterator[str]:
-    ours, released = beside_release("benchmarks.speed.sensors:workload")
+    ours, released = beside_release("benchmarks.speed.sensors:workload", commit=SECOND)
     command = [sys.executable, "-m", "benchmarks.speed.sensors"]
-    state = float(subprocess.check_output(command, env=released_environment(), cwd=CHECKOUT))
-    yield "| The `sensors` preset | This release | Release 0.1.0 |\n|---|---|---|"
+    state = float(subprocess.check_output(command, env=released_environment(SECOND), cwd=CHECKOUT))
+    yield "| The `sensors` preset | This release | Release 0.2.0 |\n|---|---|---|"
     yield f"| CPU time a sample | {ours:.1f} µs | {released:.1f} µs |"
     yield f"| State a series | {kilobytes():.0f} KB | {state:.0f} KB |"
 

@@ -84,12 +84,12 @@ def longest(series: Record) -> int:
 @kernel
 def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> None:
     is_lasting = incident.age - incident.seen <= PATIENCE and incident.seen > PATIENCE
-    if incident.cause == LEVEL and is_lasting and not truncated:
+    if incident.cause == LEVEL and is_lasting:
         if incident.sign * incident.offset > _margin(incident):
             incident.cause = STEP
             seasonal = series.reading - series.value
             incident.expected = incident.level_before + seasonal
-            incident.observed = series.model.level + seasonal
+            incident.observed = incident.expected + incident.offset
         elif _spread_differs(series, incident):
             incident.cause = SPREAD
     if tell(incident, END, LEARNT, series.time, outbox):

@@ -172,6 +172,15 @@ def test_separate_incidents_give_an_alert_each():
     assert [time for _, time in news(values)] == [2000, 2400, 2430, 4000, 5800]
 
 
+def test_an_error_code_is_told_once_and_teaches_nothing():
+    values = np.where(np.isin(ROWS, [3000, 3100, 3400]), 2.0**32, NOISE + 12 * during(3500, 3))
+    assert [time for _, time in news(values)] == [3000, 3500]
+
+
+def test_a_jump_across_a_long_gap_is_no_news():
+    assert not alerts_of(np.where(during(3000, 200), np.nan, NOISE + 30 * (ROWS >= 3200)))
+
+
 def test_what_a_series_often_does_is_no_news():
     spikes = 15 * np.isin(ROWS, np.cumsum(np.random.default_rng(3).integers(20, 80, 200)))
     assert news(NOISE + spikes + 50 * (ROWS == 5000))[-1:] == [("level", 5000)]

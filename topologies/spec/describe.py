@@ -47,7 +47,8 @@ def _branches(topology: Topology, steps: list[Step], upstream: str, indent: str)
     for step in readers:
         corner, below = ("`-- ", "    ") if step is readers[-1] else ("|-- ", "|   ")
         reads = [name for name in (step.input, *step.side_inputs) if name != EVERY_SOURCE]
-        line = f"{indent}{corner}{step.name}: {step.operator.__name__}{_settings(step.params)}"
+        name = f"{step.name} (or {step.also_called})" if step.also_called else step.name
+        line = f"{indent}{corner}{name}: {step.operator.__name__}{_settings(step.params)}"
         line += f", reads {' and '.join(reads)}" if reads else ""
         topics = _topics(topology, step)
         yield line + (f" -> {', '.join(topics)}" if topics else "")

@@ -59,6 +59,7 @@ class Step:
     state_bytes: int
     stream: str  # the source, or the "step.column" of bins, whose samples it follows
     max_bands: int = 0  # of an object, if its series are whole objects
+    also_called: str = ""
 
 
 class Planner:
@@ -203,4 +204,5 @@ class Planner:
             state_bytes=probe.state_bytes,
             stream=stream,
             max_bands=max_bands,
+            also_called=wiring.also_called,
         )
