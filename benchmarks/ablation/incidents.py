@@ -37,6 +37,7 @@ RULES = {
     "A new level after a long gap": ("incidents.watch", {"MAX_GAP": 10**9}),
     "Patience that grows with a fault": ("incidents.incident", {"MOST_PATIENCE": 24}),
     "A much larger fault is a new one": ("incidents.incident", {"ESCALATION": inf}),
+    "A fault ends at a quarter of its height": ("incidents.incident", {"FADED": 0.0}),
     "The way back from a fault": ("incidents.incident", {"WAY_BACK": 0.0}),
     "Staying open while it is noisy": ("incidents.incident", {"SPREAD_FACTOR": inf}),
 }

@@ -33,7 +33,7 @@ def timing_of(field: Any, number: int, header: Header, two_parts: bool) -> Timin
     place = header.get(f"TRPOS{number}") or header.get("TREFPOS") or header.get("TIMEREF")
     if not is_time:
         named = system_in_name(field.name) or system_in_words(field.name)
-        system = placed(named, scale, place)
+        system = placed(named, None, place)
         return Timing(str(field.unit or ""), system if system != named else None, scale)
 
     unit = str(field.unit or field.coord_unit or header.get("TIMEUNIT") or "")
@@ -45,10 +45,8 @@ def timing_of(field: Any, number: int, header: Header, two_parts: bool) -> Timin
     system = named if is_in_seconds else reference or named or ("JD" if two_parts else None)
     if reference and seconds and not is_in_seconds:
         unit, factor = "d", seconds / SECONDS_PER_DAY
-    zero, step = (
-        _zero(header, seconds) if plain(field.name) == "time" else 0.0,
-        field.coord_inc or 1,
-    )
+    zero = _zero(header, seconds) if plain(field.name) == "time" else 0.0
+    step = field.coord_inc or 1
     zero += (field.coord_ref_value or 0) - step * (field.coord_ref_point or 0)
     return Timing(unit, placed(system, scale, place), scale, zero * factor, step * factor)
 
