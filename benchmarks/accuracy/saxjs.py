@@ -61,6 +61,11 @@ def change_rows(values: np.ndarray, **params: object) -> list[int]:
     return [int(alert["peak"]) for alert in Stream(SaxJs(**params)).run(values).alerts]
 
 
+def rows_backwards(values: np.ndarray) -> list[int]:
+    """The changes found when time is reversed, which is a second look at the same labels."""
+    return sorted(len(values) - row for row in change_rows(values[::-1]))
+
+
 def real_f1(detect: Callable[[np.ndarray], list[int]] = change_rows) -> float:
     labels, found = read_labels(data_path("changepoints_labels.json")), curves("changepoints")
     return float(
@@ -112,7 +117,18 @@ def steady_series(size: int, seed: int) -> dict[str, np.ndarray]:
         "Lognormal AR(1) noise, coefficient 0.9": np.exp(noise(0.9)),
         "AR(1) noise, coefficient 0.95, rounded to one sigma": np.round(noise(0.95)),
         "A sine of 1,440 samples, 10% noise": np.sin(2 * np.pi * time / 1440) + noise() / 10,
+        "A sine of 1,000 samples, rounded to 11 levels": np.round(
+            5 * np.sin(2 * np.pi * time / 1000) + noise() / 4
+        ),
+        "AR(1) noise, coefficient 0.99, under white noise": noise(0.99) + noise() / 3,
+        "The square of AR(1) noise, coefficient 0.97": noise(0.97) ** 2,
+        "Poisson counts at a lognormal rate, coefficient 0.98": random.poisson(np.exp(noise(0.98))),
     }
+
+
+def false_alerts(values: np.ndarray, parts: int) -> int:
+    """In a steady series that is cut into so many, each of which starts afresh."""
+    return sum(len(change_rows(part)) for part in np.split(values, parts))
 
 
 def report() -> Iterator[str]:
@@ -121,7 +137,9 @@ def report() -> Iterator[str]:
     ours, silence, named = segmentation()
     yield f"| Segmentation benchmark: covering | {silence:.3f} | {ours:.3f} |"
     yield f"| Segmentation benchmark: change points named for each true one | 0 | {named:.2f} |"
-    yield f"| Annotated change points: F1 | {real_f1(lambda _: []):.3f} | {real_f1():.3f} |"
+    silence = real_f1(lambda _: [])
+    yield f"| Annotated change points: F1 | {silence:.3f} | {real_f1():.3f} |"
+    yield f"| The same, played backwards | {silence:.3f} | {real_f1(rows_backwards):.3f} |"
     yield ""
     yield "| AUC on Riqueti's series | Plain implementation | Published form | Default |"
     yield "|---|---|---|---|"
@@ -129,9 +147,9 @@ def report() -> Iterator[str]:
         published = auc(*case, **published_settings(*case))
         yield f"| {case[0]} {case[1]} | {figure:.2f} | {published:.2f} | {auc(*case):.2f} |"
     yield ""
-    yield "| Series with no change | Alerts in a million samples | Times `false_alarm_rate` |"
+    yield "| Series with no change | One of a million samples | Fifty of 20,000 |"
     yield "|---|---|---|"
     allowed = _STEADY_SAMPLES * SaxJs().params.false_alarm_rate
     for name, values in steady_series(_STEADY_SAMPLES, seed=100).items():
-        count = len(change_rows(values))
-        yield f"| {name} | {count} | {count / allowed:.1f} |"
+        counts = (false_alerts(values, parts) for parts in (1, 50))
+        yield f"| {name} | " + " | ".join(f"{count / allowed:.1f}" for count in counts) + " |"

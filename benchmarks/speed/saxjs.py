@@ -1,10 +1,9 @@
-"""saxjs beside the first release, on noise with a change of spread every 5,000 samples."""
+"""saxjs on noise with a change of spread every 5,000 samples."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.released import beside_release
 from benchmarks.timing import Trial, medians
 from epicycle.operators import SaxJs, Stream
 
@@ -24,13 +23,8 @@ def workload(name: str) -> Trial:
 
 
 def report() -> Iterator[str]:
-    yield "| Settings | State a series | CPU time a sample | Release 0.1.0 |"
-    yield "|---|---|---|---|"
+    yield "| Settings | State a series | CPU time a sample |"
+    yield "|---|---|---|"
     for name, params in _SETTINGS.items():
-        if "history" in params:
-            ours, released = medians(workload(name))[0], "has no such setting"
-        else:
-            ours, theirs = beside_release(f"{__name__}:workload", name)
-            released = f"{theirs:.2f} µs"
         kilobytes = SaxJs(**params).state_bytes / 1000
-        yield f"| {name} | {kilobytes:.1f} KB | {ours:.2f} µs | {released} |"
+        yield f"| {name} | {kilobytes:.1f} KB | {medians(workload(name))[0]:.2f} µs |"

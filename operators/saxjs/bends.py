@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..numerics.arrays import Floats
 from ..numerics.kernel import formula, kernel
 from ..numerics.order import ranked
+from .contrasts import resolution
 
 LAGS = (1, 2, 4, 8)
 _SYMBOLS, _LETTERS = 3, 3  # a word is three of "down", "straight" and "up", each a lag apart
@@ -23,6 +24,7 @@ _MEDIAN_STRIDE = 5  # medians are taken of every fifth value; it shares no facto
 # Without dither, the samples of a noiseless wave cross a cut all at once as its phase drifts.
 _DITHER_OF_BEND = 0.25  # of the median bend
 _DITHER_OF_VALUES = 0.02  # of the values' median deviation, which hides what slow waves leave
+DITHER_OF_RESOLUTION = 2.0  # the bend that one flicker of a rounded value makes
 
 
 @formula
@@ -44,6 +46,7 @@ def count_words(values: Floats, block: int, tables: Any, counts: NDArray[np.uint
     """
     margin = (len(values) - len(counts) * block) // 2
     least_dither = _DITHER_OF_VALUES * _median_deviation(values, tables.sample)
+    least_dither = max(least_dither, DITHER_OF_RESOLUTION * resolution(values))
     counts[:] = 0
     for row in range(len(tables.lags)):
         lag, symbols = tables.lags[row], tables.symbols

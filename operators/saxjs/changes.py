@@ -5,20 +5,17 @@ from typing import Any
 import numpy as np
 
 from ..contract.events import CHANGE_POINT, INITIAL
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Records
 from ..numerics.kernel import kernel
 from ..numerics.rings import unroll
+from .contrasts import is_unusual, learn_contrasts
 from .distance import distance
 from .recurrence import recurrence, repeats_cycle
-from .scores import normal_scores
 from .shape import FEWEST_BLOCKS, ShapeTables, shape_change
-from .steps import SHORTEST, SPARE, TIMES, VALUES, strongest_step
+from .steps import LEVEL, SHORTEST, TIMES, VALUES, strongest_step
 from .tables import Plan
 
 WINDOWS_BEFORE = 3  # windows before a peak that show what the series' noise is like
-# Skew and rounding make bursts that pass for steps, so a step must show in the ranks as well.
-_BAR_IN_RANKS = 0.3  # of the bar, as ranks keep only a part of a true step
-_BEYOND_RANKS = 2.0  # bars; ranks hide a jump among wandering values, however great it is
 
 
 @kernel
@@ -30,7 +27,14 @@ def distance_before(ring: Floats, stop: int, window: int, plan: Plan) -> float:
 
 @kernel
 def judge_peak(
-    head: Any, ring: Floats, trace: Floats, plan: Plan, scale: Any, number: int, alert: Any
+    head: Any,
+    ring: Floats,
+    trace: Floats,
+    usuals: Records,
+    plan: Plan,
+    scale: Any,
+    number: int,
+    alert: Any,
 ) -> int:
     """Write an alert if smoothed distance `number` marks a change. Returns how many."""
     window, threshold = scale.window, plan.settings[0].threshold
@@ -43,18 +47,18 @@ def judge_peak(
         return 0
     start = max(place - WINDOWS_BEFORE * window, head.changed)
     near = place - window // 2, place + window // 2
-    place, statistic = _test_step(head, ring, plan.work, scale, start, place + window, near)
+    place, statistic = _test_step(head, ring, usuals, plan.work, scale, start, place + window, near)
     if not statistic:
         return 0
     return _raise_alert(head, ring, place, np.sqrt(statistic), height, window, alert)
 
 
 @kernel
-def judge_rest(head: Any, ring: Floats, plan: Plan, scale: Any, alert: Any) -> int:
+def judge_rest(head: Any, ring: Floats, usuals: Records, plan: Plan, scale: Any, alert: Any) -> int:
     """Look for a change too near the end to have had a full window after it."""
     start = max(head.count - (WINDOWS_BEFORE + 1) * scale.window, head.changed)
     near = head.count - 2 * scale.window, head.count - scale.window // 4
-    place, statistic = _test_step(head, ring, plan.work, scale, start, head.count, near)
+    place, statistic = _test_step(head, ring, usuals, plan.work, scale, start, head.count, near)
     if not statistic:
         return 0
     window = min(place - start, head.count - place)
@@ -66,7 +70,14 @@ def judge_rest(head: Any, ring: Floats, plan: Plan, scale: Any, alert: Any) -> i
 
 @kernel
 def _test_step(
-    head: Any, ring: Floats, work: Floats, scale: Any, start: int, stop: int, near: tuple[int, int]
+    head: Any,
+    ring: Floats,
+    usuals: Records,
+    work: Floats,
+    scale: Any,
+    start: int,
+    stop: int,
+    near: tuple[int, int],
 ) -> tuple[int, float]:
     size = stop - start
     # A step much nearer than a window to the latest change is that change, or a shorter window's.
@@ -76,24 +87,27 @@ def _test_step(
         return 0, 0.0
     for row in (VALUES, TIMES):
         unroll(ring[row], stop, work[row, :size])
-    split, statistic, of_level = strongest_step(work, size, earliest, latest, scale.lag, scale.bar)
+    split, statistic, aspect = strongest_step(work, size, earliest, latest, scale.lag, scale.bar)
     if not statistic:
         return 0, 0.0
-    place = start + split
     oldest = max(head.count - ring.shape[1], 0)
-    kept = work[VALUES, : head.count - oldest]
+    kept, at, window = work[VALUES, : head.count - oldest], start + split - oldest, scale.window
     unroll(ring[VALUES], head.count, kept)
-    if recurrence(kept, place - oldest, scale.window, of_level) > scale.recurrence:
-        return 0, 0.0
-    if repeats_cycle(kept, place - oldest, scale.window, of_level):
-        return 0, 0.0
-    if not (of_level and statistic > _BEYOND_RANKS * scale.bar):
-        unroll(ring[VALUES], stop, work[VALUES, :size])
-        normal_scores(work[VALUES, :size], work[SPARE, :size])
-        bar = _BAR_IN_RANKS * scale.bar
-        if not strongest_step(work, size, earliest, latest, scale.lag, bar)[1]:
-            return 0, 0.0
-    return place, statistic
+    before = min(split, window)
+    is_news = (
+        is_unusual(usuals, kept[at - before : at + window], before, aspect, scale.bar)
+        and recurrence(kept, at, window, aspect == LEVEL) <= scale.recurrence
+        and not repeats_cycle(kept, at, window, aspect == LEVEL)
+    )
+    return (start + split, statistic) if is_news else (0, 0.0)
+
+
+@kernel
+def learn_usual(head: Any, ring: Floats, usual: Any, window: int, work: Floats) -> None:
+    """From two windows that every test has passed by, unless a change has been found since."""
+    if head.count >= (WINDOWS_BEFORE + 1) * window + head.changed:
+        unroll(ring[VALUES], head.count - 2 * window, work[VALUES, : 2 * window])
+        learn_contrasts(usual, work[VALUES, : 2 * window])
 
 
 @kernel

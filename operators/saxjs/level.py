@@ -8,7 +8,7 @@ from .runs import run_sums
 
 _ROUNDING = 1e-9
 _LEAST_INFLATION = 1 / 3
-_OVER_RAMP = 4.0  # likelihood ratio statistic by which a step must beat a steady drift
+OVER_PARABOLA = 1.0  # times what a parabola explains, which a step must beat
 
 
 @kernel
@@ -41,7 +41,7 @@ def _best_split(values: Floats, earliest: int, latest: int) -> tuple[int, float]
     if not earliest <= best <= latest:
         return 0, 0.0
     squares, by_parabola = _parabola_squares(values)
-    return best if best_gain * size > by_parabola else 0, best_gain * size / squares
+    return best if best_gain * size > OVER_PARABOLA * by_parabola else 0, best_gain * size / squares
 
 
 @kernel
@@ -66,26 +66,22 @@ def _step_statistic(values: Floats, used: Floats, split: int, bar: float) -> flo
     statistic = (count - 4) * np.log(flat / stepped)
     if not statistic >= bar * _LEAST_INFLATION:
         return 0.0
-    ramped, _, _ = _fit(moments, 5, 6)
-    inflation = _inflation(values, used, split, memory, height)
-    if (count - 4) * np.log(ramped / stepped) < _OVER_RAMP * inflation:
-        return 0.0
-    return statistic / inflation
+    return statistic / _inflation(values, used, split, memory, height)
 
 
 @kernel(allocates=True)
 def _moments(values: Floats, used: Floats, split: int) -> Floats:
-    """Centred sums of products of the values, a step and a ramp, each now and a sample ago."""
-    moments, terms = np.zeros((7, 7)), np.ones(7)
+    """Centred sums of products of the values and a step, each now and a sample ago."""
+    moments, terms = np.zeros((5, 5)), np.ones(5)
     for i in range(1, len(values)):
         if used[i]:
             terms[1], terms[2] = values[i], values[i - 1]
-            terms[3], terms[4], terms[5], terms[6] = i >= split, i > split, i, i - 1
-            for a in range(7):
-                for b in range(7):
+            terms[3], terms[4] = i >= split, i > split
+            for a in range(5):
+                for b in range(5):
                     moments[a, b] += terms[a] * terms[b]
-    for a in range(1, 7):
-        for b in range(1, 7):
+    for a in range(1, 5):
+        for b in range(1, 5):
             moments[a, b] -= moments[0, a] * moments[0, b] / moments[0, 0]
     return moments
 

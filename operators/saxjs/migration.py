@@ -12,7 +12,6 @@ _FINEST = 32  # in version 1, a window of the ladder moved on by 1 / _FINEST of 
 
 
 def migrate_from_1(stored: StoredState, state: Bank, rows: Ints, scales: Records) -> None:
-    stored.copy_to(state, rows)
     counts = stored.state["head"]["count"][:, None]
     _move_samples(stored, state, rows, counts)
     old_windows = SaxJsParams(**stored.params).windows

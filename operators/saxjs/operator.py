@@ -12,6 +12,7 @@ from ..contract.resume import collect_events
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..numerics.arrays import Ints
+from .contrasts import USUAL
 from .migration import migrate_from_1
 from .params import SaxJsParams
 from .plan import make_plan
@@ -37,7 +38,7 @@ class SaxJs(Operator):
     """
 
     Params = SaxJsParams
-    version = 2
+    version = 3
     outputs = ("alerts",)
     columns = ("distance", *_ALERT_COLUMNS)
     variants = (
@@ -68,6 +69,7 @@ class SaxJs(Operator):
             "head": (HEAD, ()),
             "ring": (np.float64, (2, self._plan.work.shape[1])),
             "traces": (np.float64, (len(scales), 2, 1 << reach.bit_length())),
+            "usual": (USUAL, (len(scales),)),
         }
 
     def update(self, samples: Samples) -> Result:
@@ -84,12 +86,14 @@ class SaxJs(Operator):
         return Result(events=self._run(end_series, rows))
 
     def migrate(self, stored: StoredState, rows: Ints) -> Result:
-        if stored.version != 1:
+        if stored.version > self.version:
             return super().migrate(stored, rows)
-        migrate_from_1(stored, self.state, rows, self._plan.scales)
+        stored.copy_to(self.state, rows)
+        if stored.version == 1:
+            migrate_from_1(stored, self.state, rows, self._plan.scales)
         return Result()
 
     def _run(self, function: Callable[..., Any], rows: Ints, *columns: Any) -> dict[str, Any]:
-        state = self.state["head"], self.state["ring"], self.state["traces"]
+        state = self.state["head"], self.state["ring"], self.state["traces"], self.state["usual"]
         arguments = *state, *self._tables, rows, *columns
         return collect_events(function, arguments, len(rows), self._buffers)

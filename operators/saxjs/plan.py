@@ -18,10 +18,10 @@ _SHOWN_WINDOW = 32  # of the ladder, this one's distance is taken at every sampl
 _STRIDES = 8  # for its peaks, each window of the ladder moves on by an eighth of its length
 _RESOLUTION = 8  # independent tests for a step within one window, fitted on white noise
 # So few samples show a step only if the two windows share hardly a word; distances reach 0.83.
-_TINY_WINDOW, _APART = 16, 0.72
+_TINY_WINDOW, APART = 16, 0.72
 
 _NOISE_RECURRENCE = 0.03  # what noise alone gives a step that only just passes its test
-_RHYTHM = 110  # samples; steps that follow each other faster than this are the series' shape
+RHYTHM = 110  # samples; steps that follow each other faster than this are the series' shape
 
 _BLOCK = 16  # samples whose words are counted together
 _MOST_BLOCKS = 80  # a longer history has longer blocks
@@ -71,7 +71,7 @@ def _scale(params: SaxJsParams, window: int) -> tuple[float, ...]:
     # What the search for shapes leaves of the rate is shared by the windows and their aspects.
     tests_per_sample = len(params.windows) * ASPECTS * min(_RESOLUTION / window, 1)
     chance = min(params.false_alarm_rate * (1 - _SHAPE_SHARE) / tests_per_sample, 0.5)
-    least_distance = _APART if window <= _TINY_WINDOW and not params.window else 0.0
+    least_distance = APART if window <= _TINY_WINDOW and not params.window else 0.0
     bar = NormalDist().inv_cdf(chance / 2) ** 2
-    recurrence = _NOISE_RECURRENCE + 2 / 3 * window / _RHYTHM  # a step's square fades over 2/3 W
+    recurrence = _NOISE_RECURRENCE + 2 / 3 * window / RHYTHM  # a step's square fades over 2/3 W
     return window, stride, half, neighbours, least_distance, bar, recurrence, params.words.reach

@@ -4,7 +4,7 @@ from ..numerics.arrays import Floats
 from ..numerics.kernel import kernel
 
 _CYCLES = (16, 300)  # samples; a slower on and off is worth an alert at each edge
-_MISMATCH = 0.25  # of a cycle's variance, by which it may differ from the cycle before
+MISMATCH = 0.25  # of a cycle's variance, by which it may differ from the cycle before
 
 
 @kernel
@@ -44,7 +44,7 @@ def _matches(values: Floats, earlier: Floats) -> bool:
         total += values[i] - values[0]
         squares += (values[i] - values[0]) ** 2
         mismatch += (values[i] - earlier[i]) ** 2
-    return mismatch < _MISMATCH * (squares - total**2 / len(values))
+    return mismatch < MISMATCH * (squares - total**2 / len(values))
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..numerics.kernel import inline_kernel, kernel
 from .level import level_step
 from .texture import memory_step, spread_step
 
-ASPECTS = 3  # level, spread and memory
+LEVEL, SPREAD, MEMORY, ASPECTS = range(4)
 SHORTEST = 4  # samples on either side of a change
 # Rows of the work array. `USED` is 1 where a sample closely follows the one before it, else 0.
 VALUES, TIMES, USED, LOOSE, SPARE = range(5)
@@ -21,24 +21,24 @@ WORK_ROWS = 5
 @kernel
 def strongest_step(
     work: Floats, size: int, earliest: int, latest: int, lag: int, bar: float
-) -> tuple[int, float, bool]:
-    """The first sample after a step, its statistic, and whether it is a step in level.
+) -> tuple[int, float, int]:
+    """The first sample after a step, its statistic, and the aspect that it changes.
 
     The statistic is chi-squared (1) if nothing changed. If it does not reach `bar`, it is 0.
     """
     values, used, loose = work[VALUES, :size], work[USED, :size], work[LOOSE, :size]
     if not _winsorise(values, loose):
-        return 0, 0.0, False
+        return 0, 0.0, LEVEL
     _mark_gaps(work[TIMES, :size], used)
     spare = work[SPARE, :size]
-    best, of_level = level_step(values, used, earliest, latest, bar), True
-    for found in (
-        spread_step(loose, used, earliest, latest, bar, spare),
-        memory_step(values, used, earliest, latest, lag, bar, spare),
+    best, aspect = level_step(values, used, earliest, latest, bar), LEVEL
+    for other, found in (
+        (SPREAD, spread_step(loose, used, earliest, latest, bar, spare)),
+        (MEMORY, memory_step(values, used, earliest, latest, lag, bar, spare)),
     ):
         if found[1] >= best[1]:
-            best, of_level = found, False
-    return best[0], best[1] if best[1] >= bar else 0.0, of_level
+            best, aspect = found, other
+    return best[0], best[1] if best[1] >= bar else 0.0, aspect
 
 
 @kernel

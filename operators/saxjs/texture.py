@@ -11,10 +11,9 @@ from ..numerics.kernel import inline_kernel, kernel
 from .runs import run_sums
 
 _TINY, _ROUNDING = 1e-12, 1e-9
-_FLOOR = 0.05  # of the mean power, so that a flat stretch of quantised values is no endless proof
-_LEAST_INFLATION = 0.9  # the floor takes a tenth off the variance of Gaussian power
-_SMOOTH = 0.01**2  # noise under a hundredth of the range is only the rounding of a smooth curve
-_LEAST_SHIFT = 0.2  # in the coefficient; a trend or a slow wave bends it by less
+_FLOOR = 1e-6  # of the mean power, so that a flat stretch is no endless proof
+SMOOTH = 0.01**2  # noise under a hundredth of the range is only the rounding of a smooth curve
+LEAST_SHIFT = 0.2  # in the coefficient; a trend or a slow wave bends it by less
 _FEWEST = 8  # samples on either side that say anything of spread or memory
 
 
@@ -30,13 +29,13 @@ def spread_step(
     for i in range(size):
         power[i] **= 2
         total += power[i]
-    if not total > _SMOOTH * size:
+    if not total > SMOOTH * size:
         return 0, 0.0
     floor, total = _FLOOR * total / size, 0.0
     for i in range(size):
         power[i] += floor
         total += power[i]
-    best, best_ratio, best_before, before = 0, bar * _LEAST_INFLATION, 0.0, 0.0
+    best, best_ratio, best_before, before = 0, bar, 0.0, 0.0
     for split in range(1, size - _FEWEST + 1):
         before += power[split - 1]
         if split >= max(2 * earliest - latest, _FEWEST):
@@ -57,7 +56,7 @@ def spread_step(
     # Rare bursts may all fall on one side, so the louder side is asked as well.
     louder = power[:best] if best_before / best > total / size else power[best:]
     inflation = max(_run_variance(power), _run_variance(louder)) / 2
-    return best, best_ratio / max(inflation, _LEAST_INFLATION)
+    return best, best_ratio / max(inflation, 1.0)
 
 
 @kernel
@@ -85,7 +84,7 @@ def memory_step(
     ratio = (size - lag - 2) * np.log(error / (now - explained))
     past_after = past - best_past + _TINY
     early, late = best_cross / best_past, (cross - best_cross) / past_after
-    if ratio < bar or abs(early - late) < _LEAST_SHIFT:
+    if ratio < bar or abs(early - late) < LEAST_SHIFT:
         return 0, 0.0
     scores[:lag] = 0.0
     for i in range(lag, size):

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from scipy.stats import norm, rankdata
+from scipy.stats import norm
 
 from benchmarks.accuracy.saxjs import synthetic
 from epicycle.operators.saxjs.bends import LAGS
+from epicycle.operators.saxjs.contrasts import USUAL, contrasts, learn_contrasts
 from epicycle.operators.saxjs.level import level_step
 from epicycle.operators.saxjs.recurrence import recurrence, repeats_cycle
 from epicycle.operators.saxjs.rotation import rotation_sigmas
-from epicycle.operators.saxjs.scores import normal_scores
 from epicycle.operators.saxjs.shape import shape_change, shape_tables
 from epicycle.operators.saxjs.texture import memory_step, spread_step
 from tests.twins import saxjs as twin
@@ -67,11 +67,11 @@ def test_only_an_edge_that_is_on_time_repeats_a_cycle():
     assert not repeats_cycle(np.r_[wave[:550], wave[600:]], 550, 16, True)
 
 
-def test_normal_scores_are_the_quantiles_of_ranks_and_shuffle_ties():
-    values, order = np.random.default_rng(0).exponential(size=300), np.empty(300)
-    expected = norm.ppf(rankdata(values) / 301)
-    normal_scores(values, order)
-    assert np.allclose(values, expected, atol=0.02)
-    normal_scores(ties := np.zeros(300), order)
-    assert np.allclose(np.sort(ties), np.sort(values))
-    assert abs(np.corrcoef(ties[1:], ties[:-1])[0, 1]) < 0.2
+@pytest.mark.parametrize("rounded", [False, True])
+def test_contrasts_and_their_variances_equal_the_twins(rounded):
+    values = synthetic("SV", 100, 0)[3000:3640] / 4
+    pairs, (usual,) = (values.round() if rounded else values).reshape(-1, 64), np.zeros(1, USUAL)
+    assert contrasts(pairs[0], 20)[0] == pytest.approx(twin.contrasts(*np.split(pairs[0], [20])))
+    for pair in pairs:
+        learn_contrasts(usual, pair)
+    assert usual["variances"] == pytest.approx(twin.usual_variances(pairs), rel=1e-3)

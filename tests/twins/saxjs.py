@@ -36,7 +36,7 @@ def spread_ratio(values, split):
     """Twice the log likelihood ratio of a step in the variance of AR(2) noise."""
     errors = _errors(values[2:], np.ones(len(values) - 2), values[1:-1], values[:-2])
     power = np.r_[errors[0], errors[0], errors] ** 2
-    power += 0.05 * power.mean()
+    power += 1e-6 * power.mean()
     parts = power[:split], power[split:]
     return sum(len(part) * np.log(power.mean() / part.mean()) for part in parts)
 
@@ -84,7 +84,7 @@ def bend_counts(values, dither, block=16, margin=20):
         for _ in range(order):
             bends = bends[lag:] - bends[:-lag]
         typical = _high_median(np.abs(bends))
-        amplitude = max(typical / 4, deviation / 50)
+        amplitude = max(typical / 4, deviation / 50, 2 * np.abs(np.diff(values)).min())
         cut = 0.64 * max(typical, amplitude / 2)
         symbols = np.digitize(bends + amplitude * noise[: len(bends)], [-cut, cut])
         starts = np.arange(margin, len(values) - margin) - (order + 2) * lag // 2
@@ -126,3 +126,21 @@ def shape_change(values, dither):
         for side in sides
     ]
     return split, rotation_sigmas(np.vstack([contrast, *swings])), np.sqrt(divergence(split))
+
+
+def contrasts(before, after):
+    moves = np.abs(np.diff(np.r_[before, after]))
+    floor = moves[moves > 0].min() / 2
+    move = np.array([np.abs(np.diff(own)).mean() + floor for own in (before, after)])
+    deviation = np.array([np.abs(own - own.mean()).mean() + floor for own in (before, after)])
+    level = (after.mean() - before.mean()) / move.sum()
+    return np.r_[level, np.diff(np.log(move)), np.diff(np.log(move / deviation))]
+
+
+def usual_variances(pairs):
+    """The mean of the squares, each clipped at two sigmas of those before, or of white noise."""
+    squares = [contrasts(*np.split(pairs[0], 2)) ** 2]
+    for pair in pairs[1:]:
+        most = 4 * np.maximum(np.mean(squares, axis=0), 0.8 / len(pair))
+        squares.append(np.minimum(contrasts(*np.split(pair, 2)) ** 2, most) / 0.9205)
+    return np.mean(squares, axis=0)
