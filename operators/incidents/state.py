@@ -12,7 +12,7 @@ from ..numerics.arrays import Ints, Records
 from ..numerics.freeze import FREEZE
 
 # The statistics, and the samples that each is a mean of. The error is the forecast's. The range is
-# the reading less its mean, seasons and all. The levels are of the input less its baseline, and
+# the reading less its mean, seasons and all. The levels are of the input less its slow level, and
 # the spreads of the size of its changes less their usual size.
 SPANS = (1, 1, 1, 4, 16, 256, 64, 256)
 ERROR, RANGE, SINGLE, SHORT, MEDIUM, LONG, SPREAD_MEAN, LONG_SPREAD = range(
@@ -47,14 +47,14 @@ SERIES = np.dtype(
         ("learnt", "f8"),  # the latest value, less what was cut from its error
         ("noise", "f8"),  # the mean size of the errors
         ("hourly", "f4", (2, HOURS)),  # their fading sum in each hour, in that unit, and count
-        ("baseline", "f8"),
         ("mean_reading", "f8"),
         ("change", "f8"),  # the mean size of the changes
         ("recent_change", "f8"),
         ("statistics", "f8", (STATISTICS,)),
         ("onsets", "f8", (STATISTICS,)),  # the first sample since each was last ordinary
         ("tails", TAIL, (STATISTICS,)),
-        ("unsettled", "i8"),  # samples for which a change of rhythm is no news
+        ("aftermath", "i8"),  # samples for which the latest incident still tells
+        ("unsettled", "i8"),  # and for which a further change of rhythm is no news
         ("magnitudes", "?"),
     ],
     align=True,
@@ -77,7 +77,7 @@ EVENT_FIELDS = [
 EVENT = np.dtype(EVENT_FIELDS, align=True)
 INCIDENT = np.dtype(
     [
-        ("strong", "?"),
+        ("surprise", "f8"),  # the greatest
         ("grown", "i8"),  # its age when its departure was last the greatest,
         ("surprised", "i8"),  # when a statistic was last surprising,
         ("seen", "i8"),  # and when the fault last showed
