@@ -16,7 +16,7 @@ LEVERAGE = 10.0  # limits of contrast, beyond which a sample gains no more say
 MOST_JUMP = 0.3  # of the trend's limit, or about one sigma: what a new weight may add in a sample
 FREQUENCY_WANDER = 2e-4  # relative, in a cycle of one sample, and growing as the root of its length
 LEAST_MEMORY, _MEMORY_CYCLES = 200, 3  # of a weight, in samples and in cycles
-_FIRST_FREQUENCY_ERROR = 0.01  # relative
+_FIRST_FREQUENCY_ERROR, _MOST_DETUNED = 0.01, 0.5  # relative
 _LEVEL_WANDER = 1.4  # sigmas over a span, for which the level is a mean of about that span
 
 
@@ -109,3 +109,4 @@ def _lock_phase(season: Record, error: float, gradient: float) -> None:
     """An extended Kalman filter, to which an error over the gradient is an error of phase."""
     state, noise = load(season.loop), (season.trend.limit / OUTLIER / gradient) ** 2
     store(season.loop, observe(state, error / gradient, 1 / (state[2] + noise)))
+    season.loop[1] = min(max(season.loop[1], -_MOST_DETUNED), _MOST_DETUNED)
