@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..contract.samples import MAGNITUDE
 from ..models.autoregression import predict
-from ..models.event import CONFIRM, END, FINISH, QUIET, signal
+from ..models.event import ANNOUNCED, CONFIRM, END, FINISH, QUIET, signal
 from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.calendar import DAYS_A_WEEK, day_length
 from ..numerics.freeze import is_frozen, is_same
@@ -83,6 +83,8 @@ def take_samples(
         _take(series, incident, own, value, reading, day / HOURS / cadences[i], outbox)
         is_open = incident.state != QUIET and incident.surprise > STRONG
         series.aftermath = AFTERMATH if is_open else max(series.aftermath - 1, 0)
+        if incident.state == ANNOUNCED:
+            series.unsettled = max(series.unsettled, AFTERMATH)
         if len(changes) and not np.isnan(changes[0, i]):
             _take_change(series, incident, own, changes, i, outbox)
         series.unsettled = max(series.unsettled - 1, 0)
@@ -178,16 +180,15 @@ def _take_change(
     series: Record, incident: Record, settings: Record, changes: Floats, at: int, outbox: Outbox
 ) -> None:
     """A change that another step has found is news if it is rare, and follows no incident."""
-    is_news = not (series.unsettled or series.aftermath) and _weight(series) == 1
+    is_news = not series.unsettled and _weight(series) == 1
+    is_news &= series.noise > series.resolution  # the rhythm of a switch changes all the time
     series.unsettled = max(series.count // 2, AFTERMATH)
     if not (is_news and settings.alerts):
         return
-    close(series, incident, False, outbox)  # one that only a loose setting has opened
+    close(series, incident, False, outbox)  # one that nobody has been told of
     begin(incident, RHYTHM, 0, False, changes[0, at], series.time)
-    incident.significance, incident.window = (
-        changes[1, at],
-        changes[3, at] if changes[3, at] > 0 else 0,
-    )
+    incident.significance = changes[1, at]
+    incident.window = changes[3, at] if changes[3, at] > 0 else 0
     incident.expected = series.reading - series.value + series.forecast
     incident.observed = series.reading
     tell(incident, CONFIRM, LEARNT, series.time, outbox)
