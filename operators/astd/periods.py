@@ -27,7 +27,6 @@ _COARSE_DAY = 144  # nodes a day of a week that has to share its room with a fin
 HARMONICS = 6  # of the calendar's seasons, which their profiles hold anyway
 _RESOLVED = 0.3  # cycles by which two periods must have drifted apart, to be told apart
 WHOLE_DRIFT = 0.5  # samples
-_UNUSED = 1e-9  # weight
 _YOUNG, SETTLED = 32, 1024  # samples after which a cadence is known roughly, and well
 
 
@@ -146,7 +145,7 @@ def follow_step(
                 if season.weight < IN_USE and period != season.period:
                     season.period, season.loop[1] = period, 0.0
         for number in range(first_given, len(seasons)):
-            if not listed >> number & 1 and seasons[number].weight < _UNUSED:
+            if not listed >> number & 1 and not seasons[number].weight:
                 seasons[number].period = seasons[number].part = 0.0
 
 

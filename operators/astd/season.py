@@ -12,8 +12,6 @@ IN_USE = 0.5  # weight
 SURE = 2.0  # sigmas that a weight's evidence must pass
 HIGH_PASS = 0.15  # gain of the means that are taken out first, as a trend would follow those
 STRAY = 2.0  # limits by which a sample may miss both forecasts, and still tell between them
-LEVERAGE = 10.0  # limits of contrast, beyond which a sample gains no more say
-MOST_JUMP = 0.3  # of the trend's limit, or about one sigma: what a new weight may add in a sample
 FREQUENCY_WANDER = 2e-4  # relative, in a cycle of one sample, and growing as the root of its length
 LEAST_MEMORY, _MEMORY_CYCLES = 200, 3  # of a weight, in samples and in cycles
 _FIRST_FREQUENCY_ERROR, _MOST_DETUNED = 0.01, 0.5  # relative
@@ -74,15 +72,14 @@ def update_season(
     error = follow(trend, value - season.value, samples, span, length / 2, head.least_noise)
     gather(season, profiles, error + season.value)
     if trend.limit > 0:
-        unexplained = value - season.rivals
-        update_weight(season, unexplained, length, MOST_JUMP * head.trend.limit)
+        update_weight(season, value - season.rivals, length)
         gradient = season.weight * season.gradient
         if gradient and not season.wall_clock and abs(error) <= trend.limit:
             _lock_phase(season, error, gradient)
 
 
 @inline_kernel
-def update_weight(season: Record, unexplained: float, length: float, most_jump: float) -> None:
+def update_weight(season: Record, unexplained: float, length: float) -> None:
     """Regress what the other forecasts leave on what this one adds (Bates and Granger 1969)."""
     limit, recent = season.trend.limit, season.recent
     change, contrast = unexplained - recent[0], season.contrast - recent[1]
@@ -91,17 +88,15 @@ def update_weight(season: Record, unexplained: float, length: float, most_jump: 
         return
     recent[0] += HIGH_PASS * change
     recent[1] += HIGH_PASS * contrast
-    say = contrast / (limit**2 + (contrast / LEVERAGE) ** 2)
+    say = contrast / limit**2
     error = max(min(abs(change), abs(change - contrast)), limit / OUTLIER)
     kept = 1 - 1 / max(_MEMORY_CYCLES * length, LEAST_MEMORY)
     season.covariance = kept * season.covariance + say * change
     season.variance = kept * season.variance + say * contrast
     season.chance = kept * kept * season.chance + (say * error) ** 2
-    weight, excess = 0.0, season.covariance**2 - SURE**2 * season.chance
+    season.weight, excess = 0.0, season.covariance**2 - SURE**2 * season.chance
     if season.covariance > 0 and excess > 0:  # shrunk as by the non-negative garrote (Breiman 1995)
-        weight = min(excess / (season.covariance * season.variance), 1.0)
-    jump = abs((weight - season.weight) * season.contrast)
-    season.weight += (weight - season.weight) * (most_jump / jump if jump > most_jump else 1.0)
+        season.weight = min(excess / (season.covariance * season.variance), 1.0)
 
 
 @kernel

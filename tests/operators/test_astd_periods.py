@@ -61,7 +61,7 @@ def test_a_seasons_weight_equals_its_twin():
     (own,) = record(state.SEASON)
     own["trend"]["limit"] = 3.5
     for own["contrast"], value in zip(contrasts, unexplained, strict=True):
-        season.update_weight(own, value, 100.0, np.inf)
+        season.update_weight(own, value, 100.0)
     expected = twin.combining_weight(unexplained, contrasts, 3.5, 1 - 1 / 300)
     assert 0.5 < expected < 0.7
     assert own["weight"] == pytest.approx(expected)
@@ -193,6 +193,12 @@ def test_an_error_code_is_no_more_than_a_missing_value(code, row):
         for own in (code, np.nan)
     )
     assert np.nanmax(np.abs(coded - missing)[max(row, 500) :]) < 1.5
+
+
+def test_a_small_outlier_does_not_vouch_for_an_error_code_a_cycle_later():
+    times, values, _ = healthy("daily sine", 0, 900)
+    values[[2000, 2096]] += 10, 65535
+    assert np.abs(residual(times, values, periods=["1d"])[2100:]).max() < 6
 
 
 def test_the_seasonal_component_is_made_before_its_sample_is_seen():
