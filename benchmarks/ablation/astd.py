@@ -21,6 +21,7 @@ RULES = {
     "Shrinking a weight": ("astd.season", {"SURE": 0.0}),
     "Weighing by fast changes": ("astd.season", {"HIGH_PASS": 0.0}),
     "Leaving events out of a weight": ("astd.season", {"STRAY": inf}),
+    "The bound on one sample's say": ("astd.season", {"LEVERAGE": inf}),
     "A frequency that wanders": ("astd.season", {"FREQUENCY_WANDER": 0.0}),
     "Changes of the clocks": ("astd.clock_change", {"NEEDED": inf}),
     "Periods of whole samples": ("astd.periods", {"WHOLE_DRIFT": 0.0}),

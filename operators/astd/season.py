@@ -12,6 +12,7 @@ IN_USE = 0.5  # weight
 SURE = 2.0  # sigmas that a weight's evidence must pass
 HIGH_PASS = 0.15  # gain of the means that are taken out first, as a trend would follow those
 STRAY = 2.0  # limits by which a sample may miss both forecasts, and still tell between them
+LEVERAGE = 10.0  # limits of contrast, beyond which a sample gains no more say
 FREQUENCY_WANDER = 2e-4  # relative, in a cycle of one sample, and growing as the root of its length
 LEAST_MEMORY, _MEMORY_CYCLES = 200, 3  # of a weight, in samples and in cycles
 _FIRST_FREQUENCY_ERROR, _MOST_DETUNED = 0.01, 0.5  # relative
@@ -88,7 +89,7 @@ def update_weight(season: Record, unexplained: float, length: float) -> None:
         return
     recent[0] += HIGH_PASS * change
     recent[1] += HIGH_PASS * contrast
-    say = contrast / limit**2
+    say = contrast / (limit**2 + (contrast / LEVERAGE) ** 2)
     error = max(min(abs(change), abs(change - contrast)), limit / OUTLIER)
     kept = 1 - 1 / max(_MEMORY_CYCLES * length, LEAST_MEMORY)
     season.covariance = kept * season.covariance + say * change

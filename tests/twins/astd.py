@@ -55,7 +55,7 @@ def profile_forecasts(cycles, gamma, limit):
 def combining_weight(unexplained, contrasts, limit, kept):
     """The slope of a weighted regression of fast changes, shrunk by its own significance."""
     y, x = (own - lfilter([0, 0.15], [1, -0.85], own) for own in (unexplained, contrasts))
-    weights = kept ** np.arange(len(x))[::-1]
+    weights = kept ** np.arange(len(x))[::-1] / (limit**2 + x**2 / 100)
     (slope,) = np.linalg.lstsq((weights**0.5 * x)[:, None], weights**0.5 * y)[0]
     errors = np.maximum(np.minimum(abs(y), abs(y - x)), limit / 3.5)
     sigma = np.linalg.norm(weights * x * errors) / (weights @ x**2)
