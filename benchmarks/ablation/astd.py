@@ -14,7 +14,7 @@ from epicycle.operators import Astd, Stream
 RULES = {
     "A level that wanders": ("astd.trend", {"WANDER_GAIN": 0.0}),
     "The way back from a step": ("astd.trend", {"LONGEST_EVENT": 0}),
-    "Less gain for a large error": ("astd.profile", {"HALF_WEIGHT": inf}),
+    "Less gain for a large error": ("astd.profile", {"HALF_WEIGHT": 1e30}),
     "An outlier that comes twice": ("astd.profile", {"GROWTH": -999}),
     "Its likeness in size": ("astd.profile", {"GROWTH": 999}),
     "Outliers in the first cycle": ("astd.model", {"REACH": 1e30}),
@@ -22,7 +22,6 @@ RULES = {
     "Weighing by fast changes": ("astd.season", {"HIGH_PASS": 0.0}),
     "Leaving events out of a weight": ("astd.season", {"STRAY": inf}),
     "The bound on one sample's say": ("astd.season", {"LEVERAGE": inf}),
-    "A weight that moves by steps": ("astd.season", {"MOST_JUMP": 1e30}),
     "A frequency that wanders": ("astd.season", {"FREQUENCY_WANDER": 0.0}),
     "Changes of the clocks": ("astd.clock_change", {"NEEDED": inf}),
     "Periods of whole samples": ("astd.periods", {"WHOLE_DRIFT": 0.0}),
