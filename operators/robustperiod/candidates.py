@@ -1,135 +1,158 @@
-"""Refits a trial frequency at uneven times, with as many harmonics as the data support."""
+"""Fits a shape at a trial frequency, together with the noise and the outliers that it leaves."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..models.harmonics import Curve, Fit, climb, fit_harmonics, log_trials, stepped
+from ..models.red_noise import Noise, Whitener, deweighted, fit_noise, whitener
 from ..numerics.arrays import Floats
-from ..numerics.sigma import robust_sigma
-from .curve import Curve
-from .fourier import Fit, fit_fourier
-from .ranking import MIN_CYCLES
-from .red_noise import Noise, Whitener, deweighted, fit_noise, whitener
+from ..numerics.kernel import array_kernel
+from ..numerics.sigma import mad_sigma
+from .boxes import Box, BoxFit, first_box, fit_box
 
-MOST_HARMONICS = 64
+OUTLIER_SIGMAS = 3.0
+BOX_SLACK = 0.3  # share of a box's height by which its cycles may differ, and hold no outlier
+FEW_HARMONICS, MOST_HARMONICS = 4, 32
 _SAMPLES_A_HARMONIC = 4
-_OUTLIER_SIGMAS = 3.0
-_FLAT_SHARE = 1 / 32  # of a pulsed wave's variance that any harmonic may hold
-_WEAK_SHARE = 0.03  # prior variance of the harmonics that only a longer period has
-_MOST_TERMS = 2**23  # samples times harmonics, which bounds a fit's memory
-_BEYOND_SEARCH = 8.0  # log odds against a wave with all its power above the highest frequency
-_STEPS = 6
-_NO_HARMONICS = np.empty(0)
+_MOST_PRODUCTS = 2**19  # samples times harmonics squared, which bounds the cost of a fit
+_ROUNDS = 5
+_SIGMA_SAMPLES = 512  # that tell an outlier well enough
+
+
+class Errors(NamedTuple):
+    """What a fit leaves."""
+
+    noise: Noise
+    widths: Floats  # of each sample's variance; above 1 for the outliers
+    whitener: Whitener
+    cost: float  # of the outliers, with which the tails fall as Student's of two degrees do
 
 
 class Candidate(NamedTuple):
-    cycles: float
     log_odds: float  # of the data and of a frequency in this peak, up to a common constant
     fit: Fit
-    inflation: Floats  # of each sample's variance; above 1 for the outliers
+    errors: Errors
+    box: BoxFit | None = None
+
+    @property
+    def cycles(self) -> float:
+        return self.fit.cycles
 
 
 class Model:
-    """A curve with a noise model, under which candidates can be compared.
+    """A curve, whose candidates can be compared by their log odds."""
 
-    If the wave is `pulsed`, its harmonics need not fade, and no sample is taken for an outlier.
-    """
+    def __init__(self, curve: Curve, highest: float, cadence: float) -> None:
+        self.curve, self.highest, self.cadence = curve, highest, cadence
+        size = len(curve.times)
+        affordable = min(max(math.isqrt(_MOST_PRODUCTS // size), 2 * FEW_HARMONICS), MOST_HARMONICS)
+        self._most = min((size - curve.band_count - 1) // _SAMPLES_A_HARMONIC, affordable)
 
-    def __init__(self, curve: Curve, noise: Noise, highest: float, pulsed: bool = False) -> None:
-        self.curve, self.noise = curve, noise
-        self._highest, self._pulsed = highest, pulsed
-        free = len(curve.times) - curve.band_count - 1
-        affordable = min(_MOST_TERMS // len(curve.times), MOST_HARMONICS)
-        self._most = max(min(free // _SAMPLES_A_HARMONIC, affordable), 1)
-        self._variance = float(np.clip(curve.values, -10, 10).var()) + 1e-12
-        # Every octave is as likely as every other to hold the period.
-        self._log_octaves = math.log(max(math.log(highest / MIN_CYCLES), 1.0))
+    def of(self, values: Floats) -> "Model":
+        return Model(self.curve._replace(values=values), self.highest, self.cadence)
 
-    def without_wave(self, inflation: Floats) -> Candidate:
-        for _ in range(3):
-            filter = whitener(self.noise, inflation)
-            fit = fit_fourier(self.curve, filter, 0.0, _NO_HARMONICS)
-            best = Candidate(0.0, fit.evidence - _outlier_cost(inflation), fit, inflation)
-            inflation = self._inflation(fit, filter, inflation)
-        return best
+    def harmonics(self, cycles: float, wanted: int) -> int:
+        """As many as are allowed. Above the Nyquist frequency, half a week's would draw a week."""
+        below = int((0.5 / self.cadence + 1) / cycles) if self.cadence else wanted
+        return max(min(wanted, self._most, below), 1)
 
-    def screened(self, trials: Floats, harmonics: int, inflation: Floats) -> list[Candidate]:
-        """Each trial after a quick fit with the outliers as given, best first."""
-        filter, priors = whitener(self.noise, inflation), self._priors(harmonics, 1)
-        candidates = []
-        for cycles in trials.tolist():
-            fit = fit_fourier(self.curve, filter, cycles, priors)
-            if abs(fit.turn) > fit.uncertainty:
-                moved = self._turned(cycles, fit)
-                again = fit_fourier(self.curve, filter, moved, priors)
-                if again.evidence > fit.evidence:
-                    cycles, fit = moved, again
-            candidates.append(self._candidate(cycles, fit, inflation, 0.0))
-        return sorted(candidates, key=lambda one: -one.log_odds)
+    def errors(self, noise: Noise, widths: Floats) -> Errors:
+        own = whitener(self.curve.times, self.curve.variances, widths, noise)
+        return Errors(noise, widths, own, float(np.log(widths[widths > 1]).sum()))
 
-    def refined(
-        self, cycles: float, harmonics: int, inflation: Floats, divisor: int = 1
-    ) -> Candidate:
-        """The best fit near a frequency, with outliers of its own.
+    def errors_of(self, residual: Floats, widths: Floats) -> Errors:
+        noise = fit_noise(self.curve.times, self.curve.variances, widths, residual)
+        return self.errors(noise, widths)
 
-        With a `divisor`, the wave is expected nearly to repeat so many times in each period.
-        """
-        best = None
-        for _ in range(_STEPS):
-            filter, priors = whitener(self.noise, inflation), self._priors(harmonics, divisor)
-            fit = fit_fourier(self.curve, filter, cycles, priors)
-            candidate = self._candidate(cycles, fit, inflation, _outlier_cost(inflation))
-            gain = candidate.log_odds - best.log_odds if best else math.inf
-            best = candidate if best is None or gain > 0 else best
-            wants_more = len(priors) == harmonics < min(1.5 * len(fit.amplitudes), self._most)
-            harmonics *= 1 + wants_more
-            cycles = self._turned(cycles, fit)
-            before, inflation = inflation, self._inflation(fit, filter, inflation)
-            steady = (
-                abs(fit.turn) < fit.uncertainty and np.abs(np.log(inflation / before)).sum() < 1
-            )
-            if not wants_more and (steady or gain < 0.5):
+    def without_wave(self, errors: Errors | None = None) -> Candidate:
+        """Noise alone, which is fitted unless `errors` are given."""
+        if errors is None:
+            squares = self.curve.values**2 / np.maximum(self.curve.variances, 1.0)
+            usual = np.partition(squares, tenth := -1 - len(squares) // 10)[tenth] or 1.0
+            widths = np.maximum(squares / (usual * OUTLIER_SIGMAS**2), 1.0)
+            errors = self.errors_of(self.curve.values, widths)
+            start = self.without_wave(errors)
+            errors = self.errors(errors.noise, self.outliers(start))
+            if errors.cost > start.errors.cost + len(widths) / 100:
+                errors = self.errors_of(start.fit.residual, errors.widths)
+                errors = self.errors(errors.noise, self.outliers(start._replace(errors=errors)))
+        fit = fit_harmonics(self.curve, errors.whitener, 0.0, 0, 0)
+        return Candidate(fit.evidence - errors.cost, fit, errors)
+
+    def wave(self, cycles: float, harmonics: int, errors: Errors) -> Candidate:
+        most = self.harmonics(cycles, harmonics)
+        return self._scored(climb(self.curve, errors.whitener, cycles, most, self.highest), errors)
+
+    def box(self, cycles: float, box: Box, errors: Errors) -> Candidate:
+        fit, own = fit_box(self.curve, errors.whitener, cycles, box, cycles * self.cadence)
+        return self._scored(fit, errors, own)
+
+    def first_box(self, cycles: float, residual: Floats, errors: Errors) -> Candidate:
+        weighted, weights = deweighted(residual, errors.whitener)
+        step = cycles * self.cadence
+        box = first_box(self.curve.times, weighted, weights, errors.whitener, cycles, step)
+        return self.box(cycles, box, errors)
+
+    def again(self, last: Candidate, errors: Errors) -> Candidate:
+        """The same shape, a step nearer to its best."""
+        cycles = stepped(last.fit, self.highest)
+        if last.box:
+            return self.box(cycles, last.box.better, errors)
+        return self.wave(cycles, 2 * len(last.fit.amplitudes) + 2, errors)
+
+    def refined(self, start: Candidate) -> Candidate:
+        """The outliers, the noise and the shape in turn, while they gain anything."""
+        best = last = start
+        for step in range(_ROUNDS):
+            widths = self.outliers(last) if step else last.errors.widths
+            if step % 2:
+                last = self.again(last, self.errors(last.errors.noise, widths))
+            else:
+                last = self.again(last, self.errors_of(last.fit.residual, widths))
+            gain = last.log_odds - best.log_odds
+            best = last if gain > 0 else best
+            if step and gain < 1 + best.fit.gain / 50:
                 break
-        assert best is not None
         return best
 
-    def with_noise_of(self, candidate: Candidate, pulsed: bool = False) -> "Model":
-        noise = fit_noise(self.curve, candidate.fit.residual, candidate.inflation)
-        return Model(self.curve, noise, self._highest, pulsed)
+    def outliers(self, candidate: Candidate) -> Floats:
+        """Widen each outlier's variance until it lies only `OUTLIER_SIGMAS` from the fit."""
+        fit, (_, widths, own, _) = candidate.fit, candidate.errors
+        freedom = 1 - (2 * len(fit.amplitudes) + self.curve.band_count) / len(widths)
+        return _widths(fit, own, widths, freedom, BOX_SLACK * bool(candidate.box))
 
-    def _priors(self, harmonics: int, divisor: int) -> Floats:
-        """Amplitudes fall as 1/k, as those of a wave with a jump do."""
-        k = np.arange(1, min(harmonics, self._most) + 1)
-        shares = 1 / np.maximum(k / divisor, 1) ** 2 + _FLAT_SHARE * self._pulsed
-        return self._variance * shares * np.where(k % divisor, _WEAK_SHARE, 1.0)
-
-    def _turned(self, cycles: float, fit: Fit) -> float:
-        reach = 0.4 / math.sqrt(len(fit.amplitudes))
-        return min(max(cycles + min(max(fit.turn, -reach), reach), 2.0), self._highest)
-
-    def _candidate(self, cycles: float, fit: Fit, inflation: Floats, cost: float) -> Candidate:
-        width = math.log(math.sqrt(2 * math.pi) * fit.uncertainty / cycles) - self._log_octaves
-        ahead = min(fit.turn / fit.uncertainty, 2.0, key=abs) ** 2 / 2  # of the step not yet taken
-        # On whole days, the aliased harmonics of 3.5 days would draw any week equally well.
-        beyond = fit.contrasts[int((self._highest + 0.5) / cycles) :].sum()
-        cost += _BEYOND_SEARCH * beyond / (fit.contrasts.sum() or 1.0)
-        return Candidate(cycles, fit.evidence + width + ahead - cost, fit, inflation)
-
-    def _inflation(self, fit: Fit, filter: Whitener, inflation: Floats) -> Floats:
-        """Widen each outlier's variance until it lies only `_OUTLIER_SIGMAS` from the fit."""
-        if self._pulsed:
-            return inflation
-        weighted, diagonal = deweighted(fit.residual, filter)
-        white = self.noise.white
-        misses = weighted / diagonal
-        variances = np.maximum(1 / diagonal - white * (inflation - 1), white)
-        # The fit follows the samples, which makes the misses look smaller than they are.
-        freedom = 1 - (2 * len(fit.amplitudes) + self.curve.band_count) / len(misses)
-        scale = max(robust_sigma(misses / np.sqrt(variances)) ** 2 / freedom**2, fit.scale / 4)
-        return 1 + np.maximum(misses**2 / (_OUTLIER_SIGMAS**2 * scale) - variances, 0) / white
+    def _scored(self, fit: Fit, errors: Errors, box: BoxFit | None = None) -> Candidate:
+        log_odds = fit.evidence - log_trials(fit, self.highest) - errors.cost
+        return Candidate(log_odds, fit, errors, box)
 
 
-def _outlier_cost(inflation: Floats) -> float:
-    """With this, the tails of the likelihood fall as those of Student's t of two degrees do."""
-    return float(np.log(inflation).sum())
+@array_kernel
+def screen(curve: Curve, noise: Whitener, trials: Floats, most: int, highest: float) -> Floats:
+    """As rows: the top of each trial frequency's peak, and its log odds against no wave."""
+    found = np.empty((2, len(trials)))
+    for n, cycles in enumerate(trials):
+        fit = climb(curve, noise, cycles, max(min(most, int((highest + 1) / cycles)), 1), highest)
+        found[0, n], found[1, n] = fit.cycles, fit.gain - log_trials(fit, highest)
+    return found
+
+
+@array_kernel
+def _widths(fit: Fit, noise: Whitener, before: Floats, freedom: float, slack: float) -> Floats:
+    """From how far each sample lies from what the fit and all the other samples predict."""
+    size, scratch, count = len(before), np.empty(_SIGMA_SAMPLES), 0
+    misses, variances = deweighted(fit.residual, noise)
+    for i in range(size):
+        misses[i] /= variances[i]
+        variances[i] = max(1 / variances[i] - noise.white[i], 0.0) + noise.white[i] / before[i]
+    for draw in range(min(size, _SIGMA_SAMPLES)):
+        i = draw * 7919 % size if size > _SIGMA_SAMPLES else draw  # a prime keeps out of step
+        scratch[count], count = misses[i] / math.sqrt(variances[i]), count + 1
+    # The fit follows the samples, which makes the misses look smaller than they are.
+    scale = max((mad_sigma(scratch, count) / freedom) ** 2, 0.25) * OUTLIER_SIGMAS**2
+    for i in range(size):
+        excess = (misses[i] ** 2 - (OUTLIER_SIGMAS * slack * fit.shape[i]) ** 2) / scale
+        excess -= variances[i]
+        misses[i] = 1 + (excess if excess > 0 else 0.0) * before[i] / noise.white[i]
+    return misses

@@ -1,11 +1,12 @@
 """A series at its own times, in one band or several, made ready for fitting."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Ints
+from ..models.harmonics import Curve
+from ..numerics.arrays import Floats
 from ..numerics.order import array_median
 from ..numerics.sigma import robust_sigma
 
@@ -13,13 +14,10 @@ _WILDEST = 1e4  # sigmas; beyond this an outlier would only cost the other value
 _BEST_ERROR = 0.3  # of the lowest decile: a smaller error bar is not believed
 _BAND_RATIO = 0.3  # prior sigma of the log of a band's amplitude, about that of all bands
 
-
-class Curve(NamedTuple):
-    times: Floats  # rising, from -0.5 to 0.5, so that a frequency counts cycles in the series
-    values: Floats  # each band about zero, with a spread of about one
-    variances: Floats  # of the error bars, all 1 if there are none
-    bands: Ints  # numbered from 0
-    band_count: int
+JOINT_SIGMAS = 3.0  # of two stretches' own spread, by which their levels differ at a joint
+_GAP = 10  # typical spacings
+_MOST_STRETCHES = 24  # Kepler has 18 quarters
+_SHORTEST_STRETCH = 64  # samples
 
 
 def standardised(values: Floats, errors: Floats) -> tuple[Floats, Floats, float]:
@@ -40,7 +38,7 @@ def standardised(values: Floats, errors: Floats) -> tuple[Floats, Floats, float]
 
 
 def pooled(bands: Sequence[tuple[Floats, Floats, Floats]]) -> tuple[Curve, float]:
-    """One curve from each band's times, values and errors, and the time that it spans."""
+    """One curve from each band's times, values and errors, and the first band's unit of value."""
     parts = [standardised(values, errors) for _, values, errors in bands]
     gains = np.array([1 / (np.clip(values, -4, 4).std() or 1.0) for values, _, _ in parts])
     if len(bands) > 1:
@@ -53,9 +51,31 @@ def pooled(bands: Sequence[tuple[Floats, Floats, Floats]]) -> tuple[Curve, float
     times = np.concatenate([times for times, _, _ in bands])
     values = np.concatenate([values for values, _, _ in parts]) * gains[numbers]
     variances = np.concatenate([variances for _, variances, _ in parts]) * gains[numbers] ** 2
-    order, span = np.argsort(times, kind="stable"), float(np.ptp(times))
-    times = (times[order] - times.min()) / span - 0.5
-    return Curve(times, values[order], variances[order], numbers[order], len(bands)), span
+    order, variances = np.argsort(times, kind="stable"), variances / array_median(variances)
+    times = (times[order] - times.min()) / np.ptp(times) - 0.5
+    curve = Curve(times, values[order], variances[order], numbers[order], len(bands))
+    return curve, float(parts[0][2] / gains[0])
+
+
+def levelled(curve: Curve) -> Curve | None:
+    """The curve with a level for each stretch, if it jumps across a gap as joined sectors do."""
+    spacings, size = np.diff(curve.times), len(curve.times)
+    gaps = np.flatnonzero(spacings > _GAP * array_median(spacings))
+    edges = [0]
+    for edge in np.sort(gaps[np.argsort(-spacings[gaps])[: 2 * _MOST_STRETCHES]]) + 1:
+        edges += [edge] * bool(edges[-1] + _SHORTEST_STRETCH <= edge <= size - _SHORTEST_STRETCH)
+    if curve.band_count > 1 or len(edges) == 1:
+        return None
+    stretches = np.split(curve.values, edges[1:])
+    levels = [(array_median(x), robust_sigma(x - array_median(x))) for x in stretches]
+    jumps = [abs(a - b) > JOINT_SIGMAS * max(x, y) for (a, x), (b, y) in pairwise(levels)]
+    if not 0 < sum(jumps) < _MOST_STRETCHES:
+        return None
+    numbers = np.repeat(np.cumsum([0, *jumps]), [len(x) for x in stretches])
+    means = np.bincount(numbers, curve.values) / np.bincount(numbers)
+    return curve._replace(
+        values=curve.values - means[numbers], bands=numbers, band_count=len(means)
+    )
 
 
 def crowding(times: Floats) -> Floats:

@@ -10,7 +10,7 @@ from ...schemas.errors import EpicycleError
 from ...schemas.limits import LARGEST_VALUE
 from ..numerics.arrays import Floats, Ints
 from .ranking import Found
-from .search import MAX_BANDS, Band, search_as_published, search_on_grid, search_uneven
+from .search import MAX_BANDS, Band, search, search_as_published
 from .settings import FALSE_ALARM, Method, SearchParams
 
 
@@ -117,9 +117,7 @@ def _search(bands: list[Band], params: SearchParams) -> list[Found]:
                 "the times keep to no cadence, which the published form needs; leave out `method`"
             )
         return found
-    bands = [band.usable() for band in bands]
-    found = search_on_grid(bands[0], params) if len(bands) == 1 else None
-    return search_uneven(bands, params) if found is None else found
+    return search([band.usable() for band in bands], params)
 
 
 def _as_series(array: ArrayLike, name: str) -> Floats:

@@ -1,59 +1,54 @@
-"""Whether a wave at uneven times is in truth a harmonic of a longer one."""
+"""Whether the best shape is in truth a part of a longer one, as one eclipse is of an orbit."""
+
+import math
 
 import numpy as np
 
-from ..numerics.arrays import Floats
+from ..models.harmonics import fit_harmonics
 from .candidates import Candidate, Model
-from .ranking import HINTED, MIN_CYCLES, SCHEDULE_LOG_ODDS, is_schedule, multiple_log_odds
+from .cycles import alternation_gain
+from .ranking import MIN_CYCLES
 
-_NO_ORBIT = -3.0  # log odds of a multiple that is not shaped like an orbit, against one that is
-_LEANING = 0.25  # second harmonic in quadrature, as a share of the first; a sawtooth has 0.5
-
-
-def with_multiples(model: Model, finalists: list[Candidate]) -> list[Candidate]:
-    """Add the best one's multiples: the tallest peak is often a harmonic, as of an orbit."""
-    best, prior = max(finalists, key=lambda one: one.log_odds), 0.0
-    for _ in range(3):
-        harmonics, shorter, priors = len(best.fit.amplitudes), best, {}
-        for multiple in (m for m in (2, 3) if shorter.cycles / m >= MIN_CYCLES):
-            cycles = shorter.cycles / multiple
-            longer = model.refined(cycles, multiple * (harmonics + 1), shorter.inflation, multiple)
-            priors[multiple] = prior + multiple_prior(model.curve.times, shorter, multiple)
-            longer = longer._replace(log_odds=longer.log_odds + priors[multiple])
-            error = shorter.fit.uncertainty / multiple
-            if longer.log_odds < shorter.log_odds and is_schedule(
-                model.curve.times, cycles, error, multiple
-            ):
-                longer = longer._replace(log_odds=shorter.log_odds + SCHEDULE_LOG_ODDS)
-            if longer.log_odds > shorter.log_odds + HINTED:
-                finalists.append(longer)
-            best = max(best, longer, key=lambda one: one.log_odds)
-        if best is shorter:
-            break
-        prior = priors[min(priors, key=lambda m: abs(shorter.cycles / m - best.cycles))]
-    return finalists
+LONGER = -4.5  # log prior odds that the period is twice that of the best shape
+LONE_LINE = 9.0  # the most log odds from one line, which might be a wave of its own
+DETUNING = 0.03  # cycles by which the lines of one wave may miss their places
+_HINTED = -4.0  # log odds from which a multiple is a rival at all
 
 
-def multiple_prior(times: Floats, shorter: Candidate, multiple: int) -> float:
-    """A multiple is likeliest to be an orbit, of which each half rises just as it falls."""
-    if multiple > 2:
-        return multiple_log_odds(multiple) + _NO_ORBIT
-    angles = 2 * np.pi * shorter.cycles * times[:, None] * np.arange(1, 3)
-    columns = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(times))])
-    terms = np.linalg.lstsq(columns, shorter.fit.shape, rcond=None)[0]
-    first, second = terms[:2] - 1j * terms[2:4]
-    lean = abs((second * first.conjugate() ** 2).imag) / (abs(first) ** 3 + 1e-300)
-    return multiple_log_odds(multiple) + _NO_ORBIT * min(float(lean) / _LEANING, 1.0) ** 2
+def with_multiples(
+    model: Model, finalists: list[Candidate], proposed: list[float]
+) -> list[Candidate]:
+    """The finalists and the best one's likeliest multiple: 2, 3, or one that is `proposed`."""
+    best, *others = finalists
+    ratios = [best.cycles / cycles for cycles in proposed]
+    multiples = {2, 3} | {round(x) for x in ratios if 3 < x < 6.5 and abs(x - round(x)) < 0.05}
+    tried = [(_log_odds(model, best, m), m) for m in multiples if best.cycles / m >= MIN_CYCLES]
+    odds, multiple = max(tried, default=(-math.inf, 0))
+    if odds < _HINTED:
+        return finalists
+    cycles = (best.cycles + best.fit.turn) / multiple
+    others = [one for one in others if abs(one.cycles - cycles) > 0.5]
+    if odds < 0:
+        rival = best._replace(log_odds=best.log_odds + odds, fit=best.fit._replace(cycles=cycles))
+        return [best, rival, *others]
+    if best.box:
+        longer = model.first_box(cycles, best.fit.residual + best.fit.shape, best.errors)
+        longer = model.refined(longer)
+    else:
+        longer = model.wave(cycles, multiple * (len(best.fit.gains) + 1), best.errors)
+    longer = longer._replace(log_odds=best.log_odds + odds)
+    return with_multiples(model, [longer, best, *others], [])
 
 
-def doubled(candidate: Candidate, log_odds: float) -> Candidate:
-    """The same wave, taken as the even harmonics of one that is twice as long."""
-    fit = candidate.fit
-    amplitudes, contrasts = (np.kron(own, [0, 1]) for own in (fit.amplitudes, fit.contrasts))
-    fit = fit._replace(
-        turn=fit.turn / 2,
-        uncertainty=fit.uncertainty / 2,
-        amplitudes=amplitudes,
-        contrasts=contrasts,
-    )
-    return Candidate(candidate.cycles / 2, candidate.log_odds + log_odds, fit, candidate.inflation)
+def _log_odds(model: Model, shorter: Candidate, multiple: int) -> float:
+    """That what a shape leaves repeats after so many of its cycles."""
+    prior = LONGER - 1.5 * math.log(multiple / 2)
+    if shorter.box:
+        return prior + alternation_gain(model, shorter, multiple)
+    fit, cycles = shorter.fit, (shorter.cycles + shorter.fit.turn) / multiple
+    most = model.harmonics(cycles, multiple * len(fit.gains) + multiple - 1)
+    left = model.curve._replace(values=fit.residual)
+    longer = fit_harmonics(left, shorter.errors.whitener, cycles, most, multiple)
+    gains = np.minimum(longer.gains, LONE_LINE / np.sqrt(np.arange(len(longer.gains)) + 1))
+    sigma = math.hypot(longer.uncertainty, fit.uncertainty / multiple, DETUNING / multiple)
+    return prior + float(gains.sum()) - math.log(len(gains)) - (longer.turn / sigma) ** 2 / 2 - 1

@@ -14,7 +14,7 @@ from . import intake
 from .history import history_layout, unpacked
 from .migration import from_version_1
 from .ranking import MAX_ALIASES, Found
-from .search import MAX_BANDS, Band, search_as_published, search_on_grid, search_uneven
+from .search import MAX_BANDS, Band, search, search_as_published
 from .settings import RobustPeriodParams
 from .steady import same_confidence, same_periods, steadied
 
@@ -136,11 +136,9 @@ class RobustPeriod(Operator):
             found = search_as_published(own, self.params, self.params.window)
             self.state["series"][row]["irregular"] = found is None
             return found or [], [row]
-        if (found := search_on_grid(own, self.params)) is not None:
-            return found, [row]
         rows = self._bands_with(row)
         bands = [own if one == row else self._samples(one) for one in rows]
-        return search_uneven(bands, self.params), rows
+        return search(bands, self.params, False), rows
 
     def _bands_with(self, row: int) -> list[int]:
         """The rows of one object's bands, in an order that does not depend on the rows."""

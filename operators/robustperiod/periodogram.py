@@ -1,4 +1,4 @@
-"""The periodogram at uneven times, on a bounded grid of frequencies, and its peaks."""
+"""The periodogram at any times, its sums over combs of harmonics, and their peaks."""
 
 import math
 import threading
@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..models.harmonics import fill_phasors
 from ..numerics.arrays import Floats
-from ..numerics.cadence import count_steps
 from ..numerics.kernel import array_kernel
-from ..numerics.order import array_median
 from .ranking import MIN_CYCLES
 
 OVERSAMPLING = 4
-DEFAULT_CYCLES = 2**16  # over nine years, that reaches periods of 72 minutes
-MOST_CYCLES = 2**20
-_CYCLES_A_SAMPLE = 2000  # a few samples cannot single out one of very many frequencies
-_ON_CADENCE = 0.02  # share of a cadence, within which a spacing is a whole number of them
-_ON_SPARSE_CADENCE = 1e-4  # a survey's nights are nearly a cadence, but its stars are faster
+TEETH = (2, 4, 8, 16, 32)
+_FIXED_POINT = 5  # bits in which a tooth's share of the last one is exact
 _BLOCK = 2**13  # frequencies in one transform: it stays in the cache, and single precision serves
 _NARROWEST_BAND = 32 * OVERSAMPLING  # ordinates over which the local mean power is taken
 _LOWEST_PEAK = 2.5  # times the local mean
@@ -25,37 +21,22 @@ _LOWEST_PEAK = 2.5  # times the local mean
 _plans = threading.local()
 
 
-def highest_frequency(times: Floats, asked: float | None) -> float:
-    """In cycles over the series: the Nyquist frequency if the times have one, within the bounds.
-
-    `asked` replaces the default bound.
-    """
-    default = max(min(DEFAULT_CYCLES, _CYCLES_A_SAMPLE * len(times)), len(times) / 2)
-    highest = min(asked or default, MOST_CYCLES)
-    spacings = np.diff(times)
-    spacings = spacings[spacings > 0]
-    for cadence in (array_median(spacings), spacings.min()):
-        if cadence * highest > 0.5:
-            steps = count_steps(spacings, cadence)
-            allowed = _ON_CADENCE if (steps == 1).mean() >= 0.8 else _ON_SPARSE_CADENCE
-            if (np.abs(spacings / cadence - steps) <= allowed).mean() >= 0.9:
-                return 0.5 / cadence
-    return highest
-
-
 def periodogram(times: Floats, weighted: Floats, highest: float) -> Floats:
     """The squared modulus of the transform of `weighted`, at `OVERSAMPLING` ordinates a cycle."""
-    plan, count = _plan(), int(highest * OVERSAMPLING) + 2
-    angles = times * (2 * np.pi / OVERSAMPLING)
+    count, unit = int(highest * OVERSAMPLING) + 2, np.abs(weighted).max() or 1.0
+    plan, angles = _plan(), times * (2 * np.pi / OVERSAMPLING)
     plan.setpts(angles.astype(np.float32))
     # A transform is centred on zero, so the samples are turned to move each block there.
-    half_turn = np.exp(0.5j * _BLOCK * angles)
-    turned, turn = weighted / (np.abs(weighted).max() or 1.0) * half_turn, half_turn * half_turn
+    phasors = np.empty((2, len(times)))
+    fill_phasors(times, _BLOCK / 2 / OVERSAMPLING, *phasors)
+    half_turn = phasors[0] + 1j * phasors[1]
+    turned, turn = weighted / unit * half_turn, half_turn * half_turn
     power, block = np.empty((-(-count // _BLOCK), _BLOCK)), np.empty(_BLOCK, np.complex64)
     for own in power:
         plan.execute(turned.astype(np.complex64), out=block)
         np.add(block.real * block.real, block.imag * block.imag, out=own)
         turned *= turn
+    power *= unit**2
     return power.ravel()[:count]
 
 
@@ -70,15 +51,29 @@ def _plan() -> Any:
     return _plans.plan
 
 
-def against_local_mean(power: Floats) -> Floats:
-    """Each ordinate over the mean of its octave, which is about flat if the noise was whitened."""
-    start = 0
+def local_means(power: Floats) -> Floats:
+    """For each ordinate, the mean of its octave, which is about flat if the noise was whitened."""
+    start, means = 0, np.empty(len(power))
     while start < len(power):
         stop = max(2 * start, _NARROWEST_BAND)
         stop = stop if 1.5 * stop < len(power) else len(power)
-        power[start:stop] *= 1 / (power[start:stop].mean() or 1.0)
-        start = stop
-    return power
+        means[start:stop], start = power[start:stop].mean() or 1.0, stop
+    return means
+
+
+@array_kernel
+def comb_sums(power: Floats) -> Floats:
+    """For each number of `TEETH`, the sum over the comb whose last tooth is at each ordinate."""
+    sums, previous = np.empty((len(TEETH), len(power))), power
+    for level in range(len(TEETH)):
+        own, stride = sums[level], 2**_FIXED_POINT // TEETH[level]
+        for last in range(len(power)):
+            total = previous[last]
+            for share in range(stride, 2**_FIXED_POINT, 2 * stride):  # the odd teeth are new
+                total += power[np.uint64((last * share + 2**_FIXED_POINT // 2) >> _FIXED_POINT)]
+            own[last] = total
+        previous = own
+    return sums
 
 
 def tallest_peaks(

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..contract.events import MAX_PERIODS
 from ..numerics.arrays import Floats
-from ..numerics.kernel import array_kernel
+from ..numerics.kernel import array_kernel, kernel
 from ..numerics.order import array_median
 from ..numerics.sigma import robust_sigma
 from .ranking import Found
-from .trend import HUBER, hp_trend
-from .waves import fill_sinusoid
+from .trend import hp_trend
 
 # Daubechies' extremal-phase scaling filter of width 8, scaled for the MODWT.
 SCALING = np.array(
@@ -25,6 +24,8 @@ WAVELET = SCALING[::-1] * (-1.0) ** np.arange(len(SCALING))
 # 0.45, and the last lags, which few products support, have false peaks of any height.
 _ACF_PEAK = 0.3
 _ACF_LAGS = 0.75  # share of the series' length
+HUBER = 1.345  # sigmas at which Huber's loss turns linear: 95% efficient in Gaussian noise
+_STRIDE = 64  # samples by which a sinusoid is rotated at once
 _MAX_ITERATIONS = 50
 _TOLERANCE = 1e-4  # of Huber's threshold
 
@@ -148,3 +149,14 @@ def median_peak_distance(acf: Floats) -> float:
     middle = acf[1:-1]
     peaks = 1 + np.flatnonzero((middle > acf[:-2]) & (middle >= acf[2:]) & (middle > _ACF_PEAK))
     return array_median(np.diff(peaks, prepend=0.0)) if len(peaks) else math.nan
+
+
+@kernel
+def fill_sinusoid(cosine: Floats, sine: Floats, start: float, step: float) -> None:
+    """Cosine and sine of `start + step * i`, by rotating earlier values."""
+    for i in range(min(_STRIDE, len(cosine))):
+        cosine[i], sine[i] = np.cos(start + step * i), np.sin(start + step * i)
+    real, imaginary = np.cos(step * _STRIDE), np.sin(step * _STRIDE)
+    for i in range(len(cosine) - _STRIDE):
+        cosine[i + _STRIDE] = cosine[i] * real - sine[i] * imaginary
+        sine[i + _STRIDE] = sine[i] * real + cosine[i] * imaginary

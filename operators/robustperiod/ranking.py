@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract.events import MAX_PERIODS
-from ..numerics.arrays import Floats, Ints
-from ..numerics.kernel import formula
+from ..numerics.arrays import Floats
 
 MIN_CYCLES = 2.9  # three, less the error of measuring them
 MAX_ALIASES = 3
 ALIAS_CHANCE = 0.01  # from which a rival period is named
-HINTED = -3.0  # log odds from which the data speak of a longer period at all
-SCHEDULE_LOG_ODDS = 1.0  # that a wave which repeats with the sampling has the sampling's period
 _TOLERANCE = 0.02  # within which a period counts as right, as in Wen et al.
 _SLACK = 0.1  # cycles by which a fit may take a line below the fewest
 _NESTED = 7  # from this harmonic on, as with days in a week, it may outrank its fundamental
@@ -23,32 +20,16 @@ _RIVAL = 0.6  # share of the fundamental's amplitude
 _FAINT = 0.05  # share of the strongest period's amplitude
 
 
-@formula
-def multiple_log_odds(multiple: int) -> float:
-    """The prior that a wave's true period is so many times that of its tallest line."""
-    return -3.5 - 1.5 * math.log(multiple)
-
-
-def is_schedule(times: Floats, cycles: float, uncertainty: float, multiple: int) -> bool:
-    """True if the sampling repeats at this very frequency, and sees about 1 / `multiple` of it.
-
-    So it is with data by day alone, which cannot tell a wave of twelve hours from one of a day.
-    """
-    beside = cycles + (0.1 + 6 * uncertainty) * np.array([[0], [-1], [1]])
-    coherence = np.abs(np.exp(2j * np.pi * beside * times).mean(axis=1))
-    return bool(coherence[0] == coherence.max() > np.sinc(1.3 / multiple))
-
-
 class Detection(NamedTuple):
     """A significant wave. Frequencies are in cycles over the whole series."""
 
     cycles: float
     uncertainty: float  # one sigma of `cycles`
-    harmonics: Ints
-    amplitudes: Floats
-    contrasts: Floats  # power of each harmonic over the noise
+    amplitudes: Floats  # of each harmonic
+    contrasts: Floats  # the log evidence that each adds
     chance: float  # that noise alone gives something as significant
     rivals: dict[float, float]  # other frequencies that would explain it, and the chance of each
+    box: tuple | None = None
 
 
 class Found(NamedTuple):
@@ -58,6 +39,7 @@ class Found(NamedTuple):
     uncertainty: float = math.nan  # one sigma of the period
     ambiguity: float = 0.0  # chance that the true period is another, such as an alias
     aliases: tuple[float, ...] = ()  # the likeliest of those
+    box: tuple | None = None
 
     @property
     def confidence(self) -> float:
@@ -71,29 +53,29 @@ def rank(waves: list[Detection], span: float, most_cycles: float) -> list[Found]
     kept: list[Detection] = []
     found: list[Found] = []
     for wave in sorted(waves, key=lambda wave: -(wave.amplitudes**2).sum()):
-        if any(_is_sideband(wave, stronger) for stronger in kept):
+        if not wave.box and any(_is_sideband(wave, stronger) for stronger in kept):
             continue
-        amplitudes, clear = np.zeros((2, wave.harmonics[-1] + 1))
-        amplitudes[wave.harmonics] = wave.amplitudes
-        clear[wave.harmonics] = wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2)
+        amplitudes, clear = np.zeros((2, len(wave.amplitudes) + 1))
+        amplitudes[1:] = wave.amplitudes
+        clear[1:] = wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2)
         for stronger in kept:
             _add_nested(amplitudes, clear, wave, stronger)
         kept.append(wave)
         for k, strength in _named_harmonics(amplitudes, clear):
-            if MIN_CYCLES - _SLACK <= k * wave.cycles <= most_cycles + 0.5:
+            if wave.box or MIN_CYCLES - _SLACK <= k * wave.cycles <= most_cycles + 0.5:
                 found.append(_named(wave, k, strength, span, most_cycles))
     found.sort(key=lambda one: -one.strength)
-    return [one for one in found if one.strength >= _FAINT * found[0].strength][:MAX_PERIODS]
+    return [one for one in found if one.box or one.strength >= _FAINT * found[0].strength][:MAX_PERIODS]
 
 
 def _is_sideband(wave: Detection, stronger: Detection) -> bool:
     """A wave that drifts in amplitude or phase leaves weaker lines beside its harmonics."""
-    line = wave.cycles * wave.harmonics[np.argmax(wave.amplitudes)]
+    line = wave.cycles * (np.argmax(wave.amplitudes) + 1)
     harmonic = max(round(line / stronger.cycles), 1)
-    if harmonic <= stronger.harmonics[-1] + 2:
+    if harmonic <= len(stronger.amplitudes) + 2:
         width = max(2.5, stronger.cycles * min(0.08 + 0.02 * harmonic, 0.25))
     else:  # only a sharp wave has lines beyond those that were fitted
-        width = 0.5 * (len(stronger.harmonics) > _NESTED)
+        width = 0.5 * (len(stronger.amplitudes) > _NESTED)
     near = abs(line - harmonic * stronger.cycles) < width
     strength = max(stronger.amplitudes.max(), np.linalg.norm(stronger.amplitudes) / 2)
     return bool(near and wave.amplitudes.max() < _RIVAL * strength)
@@ -103,7 +85,7 @@ def _add_nested(amplitudes: Floats, clear: Floats, wave: Detection, stronger: De
     """Put the day's lines among the week's, or their neighbours would seem to stand out."""
     multiple = round(stronger.cycles / wave.cycles)
     if multiple > 1 and abs(multiple * wave.cycles - stronger.cycles) < 1:
-        lines = multiple * stronger.harmonics
+        lines = multiple * np.arange(1, len(stronger.amplitudes) + 1)
         within = lines < len(amplitudes)
         amplitudes[lines[within]], clear[lines[within]] = stronger.amplitudes[within], 0.0
 
@@ -144,4 +126,4 @@ def _named(wave: Detection, k: int, strength: float, span: float, most_cycles: f
     )
     aliases = tuple(float(span / (k * cycles)) for cycles in likely[:MAX_ALIASES])
     uncertainty = float(period * wave.uncertainty / wave.cycles)
-    return Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases)
+    return Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases, wave.box)

@@ -1,4 +1,4 @@
-"""Chooses the search that suits a series' sampling."""
+"""From a series as it is given to its periods, in the default form and in the published one."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,15 @@ from ...schemas.limits import LARGEST_VALUE
 from ..numerics.arrays import Floats
 from ..numerics.cadence import on_grid
 from ..numerics.order import array_median
+from .candidates import Model
 from .curve import pooled, standardised
-from .grid import Grid, main_stretch, regular_grid
-from .periodogram import highest_frequency
 from .published import published_periods
-from .ranking import Found, rank
-from .regular import regular_waves
+from .ranking import MIN_CYCLES, Found, rank
+from .sampling import cadence_of, highest_frequency, main_stretch
 from .settings import SearchParams
-from .uneven import uneven_waves
+from .waves import find_waves
 
+_LONG_STRETCH = 256  # samples
 MIN_SAMPLES = 16
 MAX_BANDS = 16
 _MAX_SPAN = 2**22  # cadences that the published form takes
@@ -42,47 +42,31 @@ class Band(NamedTuple):
         return enough and self.values.min() < self.values.max() and self.times[0] < self.times[-1]
 
 
-def search_on_grid(band: Band, params: SearchParams) -> list[Found] | None:
-    """The periods of a series that keeps to a cadence well enough, or None if it does not."""
-    if not band.varies(MIN_SAMPLES):
-        return None
-    values, variances, _ = standardised(band.values, band.errors)
-    if (grid := regular_grid(band.times, values, variances)) is None:
-        return None
-    waves = regular_waves(grid.values, _precisions(grid), params.false_alarm, _resolution(values))
-    found = rank(waves, len(grid.values) * grid.cadence, len(grid.values) / 2)
-    return [one for one in found if one.period >= (params.shortest_period or 0)]
+def search(bands: list[Band], params: SearchParams, folds: bool = True) -> list[Found]:
+    """The periods that one or more bands share."""
+    if len(bands) == 1:
+        stretch = main_stretch(bands[0].times)
+        if stretch.stop - stretch.start >= _LONG_STRETCH:
+            bands = [Band._make(column[stretch] for column in bands[0])]
+    varied = [band for band in bands if band.varies(_BAND_SAMPLES)]
+    if sum(len(band.times) - 1 for band in varied) + 1 < MIN_SAMPLES:
+        return []
+    curve, unit = pooled(varied)
+    start = min(band.times[0] for band in varied)
+    span = max(band.times[-1] for band in varied) - start
+    asked = span / params.shortest_period if params.shortest_period else None
+    cadence = cadence_of(curve.times)
+    highest = highest_frequency(curve.times, asked, cadence)
+    if highest <= MIN_CYCLES:
+        return []
+    model = Model(curve, highest, cadence)
+    waves = find_waves(model, params.false_alarm, _resolution(curve.values), folds and cadence > 0)
+    return rank(waves, span, highest)
 
 
 def _resolution(values: Floats) -> float:
     """The least amplitude that counts. On a steady ramp, the roundings form a perfect sawtooth."""
     return max(_STEP_ROUNDING * array_median(np.abs(np.diff(values))), _ROUNDING)
-
-
-def _precisions(grid: Grid) -> Floats:
-    """Inverse variances with a mean of 1. Scatter that the error bars leave out counts for all."""
-    seen = grid.variances < np.inf
-    variances = grid.variances[seen]
-    if variances.min() == variances.max():
-        return 1.0 * seen
-    # Neighbours differ by their noise, and hardly by the trend or the wave.
-    stated, steps = variances[1:] + variances[:-1], np.diff(grid.values[seen])
-    best = stated <= np.sort(stated)[len(stated) // 4]
-    excess = array_median(steps[best] ** 2) / 0.455 - array_median(stated[best])  # chi-square's
-    precisions = 1 / (grid.variances + max(excess / 2, 0.0))
-    return precisions / precisions[seen].mean()
-
-
-def search_uneven(bands: list[Band], params: SearchParams) -> list[Found]:
-    """The periods that one or more bands share, at any times."""
-    varied = [band for band in bands if band.varies(_BAND_SAMPLES)]
-    if sum(len(band.times) - 1 for band in varied) + 1 < MIN_SAMPLES:
-        return []
-    curve, span = pooled(varied)
-    asked = span / params.shortest_period if params.shortest_period else None
-    highest = highest_frequency(curve.times, asked)
-    waves = uneven_waves(curve, highest, params.false_alarm, _resolution(curve.values))
-    return rank(waves, span, highest)
 
 
 def search_as_published(

@@ -1,209 +1,184 @@
-"""Fits one periodic wave on a grid, as a fundamental and some of its harmonics.
+"""The search: propose frequencies, fit shapes, choose the likeliest, subtract it, and repeat.
 
-The series is folded into a table by phase, so the cost hardly grows with the number of harmonics.
+A period's aliases, its multiples and noise alone all compete, and the posterior is the confidence.
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats, Ints
-from ..numerics.cholesky import factorise, solve_lower, solve_upper
-from ..numerics.kernel import array_kernel, kernel
-from ..numerics.order import median
-from ..numerics.sigma import mad_sigma
-from .spectrum import Noise, Sampling
+from ..models.harmonics import log_trials, stepped
+from ..models.red_noise import deweighted
+from ..models.repetition import repeated_gain
+from ..numerics.arrays import Floats
+from .candidates import FEW_HARMONICS, Candidate, Errors, Model, screen
+from .curve import levelled
+from .cycles import box_log_odds, folded_means
+from .multiples import with_multiples
+from .proposals import Proposals
+from .ranking import MIN_CYCLES, Detection
 
-_NEWTON_STEPS = 4
-_SETTLED_CYCLES = 4e-3  # at the highest harmonic that matters
-_SMALLEST_TABLE = 128
-_TABLE_A_HARMONIC = 10  # entries to a cycle of the highest harmonic, at least
-_RIDGE = 1e-3  # times the harmonic, since gaps and the Nyquist frequency leave some ill defined
-_LARGEST_RIDGE = 0.01
-_FOLD_SIGMAS = 2.0
-_STRIDE = 64
-
-
-class Wave(NamedTuple):
-    cycles: float  # of the fundamental, over the whole series
-    uncertainty: float  # one sigma of `cycles`
-    harmonics: Ints
-    amplitudes: Floats
-    contrasts: Floats  # power of each harmonic over the noise
-    shape: Floats  # the wave's value at each sample
-
-    @property
-    def lines(self) -> Floats:
-        return self.cycles * self.harmonics
+MOST_WAVES = 6
+FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one's
+TENTATIVE = 0.0  # log odds from which a shape is subtracted, to be tested again without the others
+RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
+_WITHIN_REACH = 15.0  # log odds that a full fit may make up, beside a share of the best one's
+_SAME_PEAK = 0.5  # cycles
+TRACE = False
 
 
-def fit_wave(
-    sampling: Sampling, values: Floats, noise: Noise, cycles: float, harmonics: Ints
-) -> Wave:
-    """Least squares for the amplitudes, and Gauss-Newton steps for the frequency."""
-    entries = max(1 << int(_TABLE_A_HARMONIC * harmonics[-1]).bit_length(), _SMALLEST_TABLE)
-    lines = sampling.aliased(cycles * harmonics)
-    levels = noise.level(lines)
-    # A line at the Nyquist frequency has no phase, so it says nothing of the frequency.
-    trust = (lines < sampling.nyquist - 0.5) / levels
-    shape, turn = np.empty(sampling.size), 0.0
-    for _ in range(_NEWTON_STEPS):
-        cycles += turn
-        sums = np.fft.rfft(_fold(values, sampling.weights, cycles, entries))
-        terms, squares, sharpness = _least_squares(sums, harmonics, trust)
-        tables = np.fft.irfft(terms, entries, norm="forward")
-        turn, uncertainty = _unfold(values, sampling.weights, sampling.taper, cycles, tables, shape)
-        turn = min(max(turn, -0.3 / sharpness), 0.3 / sharpness)
-        if abs(turn) * sharpness < _SETTLED_CYCLES:
+def find_waves(model: Model, false_alarm: float, faintest: float, folds: bool) -> list[Detection]:
+    """The periodic shapes in a curve. Waves count down to the amplitude `faintest`."""
+    found: list[Choice] = []
+    while len(found) < MOST_WAVES:
+        earlier, joined = [one.best for one in found], levelled(model.curve)
+        models = [model] + ([Model(joined, model.highest, model.cadence)] if joined else [])
+        choices = [Choice(one, earlier, folds) for one in models]
+        choice = max(choices, key=lambda one: one.best.log_odds)
+        if not choice.settle(max(one.null.log_odds for one in choices)):
             break
-    contrasts = squares * (sampling.line_power / levels)
-    return Wave(cycles + turn, min(uncertainty, 0.5), harmonics, np.sqrt(squares), contrasts, shape)
+        if choice.best.fit.amplitudes.max() < faintest and not choice.best.box:
+            break
+        found.append(choice)
+        model = choice.model.of(choice.model.curve.values - _whole_shape(choice.model, choice.best))
+        faintest = max(faintest, FAINTEST * choice.best.fit.amplitudes.max())
+        if sum(choice.rivals.values()) > 0.5:
+            break  # what a likely alias leaves is not worth a search
+    for choice in found[:-1]:  # the later shapes had biased these, and passed for their noise
+        whole = model.of(model.curve.values + choice.best.fit.shape)
+        choice.refit(whole, found[-1].best.errors)
+        model = whole.of(whole.curve.values - choice.best.fit.shape)
+    return [one.detection() for one in found if one.log_odds > -math.log(false_alarm)]
 
 
-@array_kernel
-def _fold(values: Floats, weights: Floats, cycles: float, entries: int) -> Floats:
-    """Weights and weighted values by phase, each shared between the two nearest entries."""
-    folded, rate = np.zeros((2, entries)), cycles * entries / len(values)
-    for i in range(len(values)):
-        entry = int(i * rate)
-        upper = (i * rate - entry) * weights[i]
-        below, above = np.uint64(entry & (entries - 1)), np.uint64((entry + 1) & (entries - 1))
-        folded[0, below] += weights[i] - upper
-        folded[0, above] += upper
-        folded[1, below] += (weights[i] - upper) * values[i]
-        folded[1, above] += upper * values[i]
-    return folded
+class Choice:
+    """The likeliest shape in a curve from which the `earlier` ones are already gone."""
 
+    def __init__(self, model: Model, earlier: list[Candidate], folds: bool) -> None:
+        self.model, self.null = model, model.without_wave(earlier[-1].errors if earlier else None)
+        self.rivals: dict[float, float] = {}
+        self.log_odds, null = -math.inf, self.null
+        proposals = Proposals(model, null, earlier)
+        white = null.errors.noise._replace(scale=null.fit.residual.var(), ratio=0.0, floor=1.0)
+        self._combs = proposals.combs()
+        self._trials: list[float] = []
+        starts = self._screened(proposals.lines(), null.errors)[:1]
+        if len(slow := proposals.slow_lines()):
+            slowest = self._screened(slow, model.errors(white, null.errors.widths))[:1]
+            starts += [x for x in slowest if all(abs(x[0] - y[0]) > _SAME_PEAK for y in starts)]
+        self._finalists = [model.refined(model.wave(x, FEW_HARMONICS, own)) for x, own in starts]
+        self._finalists += self._boxes(self._combs + (proposals.folds() if folds else []))
+        self.best = max([null, *self._finalists], key=lambda one: one.log_odds)
+        TRACE and print("pass", null.errors.noise, [_s(x, null) for x in self._finalists], self._combs)
 
-@array_kernel
-def _least_squares(
-    sums: NDArray[Any], harmonics: Ints, trust: Floats
-) -> tuple[NDArray[Any], Floats, float]:
-    """From the transform of a fold: the wave's spectrum, its squared amplitudes, its rms harmonic.
+    def settle(self, null: float) -> bool:
+        """Weigh the best against its rivals, and against noise. False if noise is likelier."""
+        if self.best is self.null or self.best.log_odds - null < TENTATIVE - 3:
+            return False
+        finalists = _distinct(self._finalists + self._aliases())
+        self.best = finalists[0]
+        share = math.log(sum(math.exp(one.log_odds - self.best.log_odds) for one in finalists))
+        self.log_odds = self._against_noise(null) + share
+        TRACE and print(" odds", self.log_odds, [_s(x, self.null) for x in finalists[:5]], self.best.errors.noise, self.best.box)
+        if self.log_odds < TENTATIVE:
+            return False
+        self.best, *others = _distinct(with_multiples(self.model, finalists, self._combs))
+        odds = np.exp([one.log_odds - self.best.log_odds for one in others])
+        self.rivals = dict(zip((one.cycles for one in others), odds / (1 + odds.sum()), strict=True))
+        TRACE and print(" chosen", _s(self.best, self.null), np.round(self.best.fit.amplitudes, 3), self.rivals)
+        return self.best.cycles >= (2 if self.best.box else MIN_CYCLES)
 
-    The spectrum's rows are the wave, its slope by phase, and that slope weighted by `trust`.
-    """
-    count, entries = len(harmonics), 2 * (sums.shape[1] - 1)
-    window = sums[0]
-    normal, solution = np.zeros((2 * count + 1, 2 * count + 1)), np.empty(2 * count + 1)
-    normal[0, 0], solution[0] = window[0].real, sums[1, 0].real
-    for a in range(count):
-        k, cosine, sine = harmonics[a], 2 * a + 1, 2 * a + 2
-        normal[cosine, 0], normal[sine, 0] = window[k].real, -window[k].imag
-        solution[cosine], solution[sine] = sums[1, k].real, -sums[1, k].imag
-        for b in range(a + 1):
-            apart, together = window[k - harmonics[b]] / 2, window[k + harmonics[b]] / 2
-            normal[cosine, 2 * b + 1] = apart.real + together.real
-            normal[sine, 2 * b + 2] = apart.real - together.real
-            normal[sine, 2 * b + 1] = -together.imag - apart.imag
-            normal[cosine, 2 * b + 2] = apart.imag - together.imag
-        ridge = min(_RIDGE * (a + 1), _LARGEST_RIDGE) * window[0].real / 2
-        normal[cosine, cosine] += ridge
-        normal[sine, sine] += ridge
-    factorise(normal)
-    solve_lower(normal, solution)
-    solve_upper(normal, solution)
+    def refit(self, model: Model, errors: Errors) -> None:
+        """In a curve from which the later shapes are gone too."""
+        self.model, self.best = model, model.again(self.best, errors)
+        if self.log_odds < 20:
+            self.null = model.without_wave()
+            self.log_odds = max(self.log_odds, self._against_noise(self.null.log_odds))
 
-    terms, squares = np.zeros((3, sums.shape[1]), np.complex128), np.empty(count)
-    terms[0, 0], weight, moment = solution[0], 1e-300, 1e-300
-    for a in range(count):
-        # Sharing between entries damps a harmonic by a known factor, on the way in and out.
-        k = harmonics[a]
-        undamp = (math.pi * k / entries / math.sin(math.pi * k / entries)) ** 2
-        term = complex(solution[2 * a + 1], -solution[2 * a + 2]) * undamp
-        terms[0, k] = term * undamp / 2
-        terms[1, k] = terms[0, k] * complex(0, 2 * math.pi * k)
-        terms[2, k] = terms[1, k] * trust[a]
-        squares[a] = term.real**2 + term.imag**2
-        weight += trust[a] * squares[a] * k**2
-        moment += trust[a] * squares[a] * k**4
-    return terms, squares, math.sqrt(moment / weight)
-
-
-@array_kernel
-def _unfold(
-    values: Floats, weights: Floats, taper: Floats, cycles: float, tables: Floats, shape: Floats
-) -> tuple[float, float]:
-    """Write the wave into `shape`. Returns the best change of frequency, and its sigma."""
-    size, entries = len(values), tables.shape[1]
-    rate, total, centre = cycles * entries / size, 0.0, 0.0
-    for i in range(size):
-        total, centre = total + weights[i], centre + weights[i] * i
-    centre /= total
-    slope, curvature, scatter = 0.0, 1e-300, 1e-300
-    for i in range(size):
-        entry = int(i * rate)
-        upper, lever = i * rate - entry, (i - centre) / size
-        below, above = np.uint64(entry & (entries - 1)), np.uint64((entry + 1) & (entries - 1))
-        shape[i] = tables[0, below] + upper * (tables[0, above] - tables[0, below])
-        rise = tables[1, below] + upper * (tables[1, above] - tables[1, below])
-        pull = (
-            weights[i] * lever * (tables[2, below] + upper * (tables[2, above] - tables[2, below]))
+    def detection(self) -> Detection:
+        fit, chance = self.best.fit, 1 / (1 + math.exp(min(self.log_odds, 50)))
+        # Where phases go unobserved, the coefficients may be far larger than the wave that is seen.
+        shrink = min(math.sqrt(2 * fit.shape.var() / (fit.amplitudes @ fit.amplitudes + 1e-300)), 1)
+        cycles, amplitudes = stepped(fit, self.model.highest), fit.amplitudes * shrink
+        return Detection(
+            cycles, fit.uncertainty, amplitudes, fit.gains, chance, self.rivals, self.best.box
         )
-        slope += pull * (values[i] - shape[i])
-        curvature += pull * lever * rise
-        scatter += pull * lever * rise * taper[i]
-    if not (curvature > 0 and scatter > 0):
-        return 0.0, np.inf
-    return slope / curvature, math.sqrt(scatter) / curvature
+
+    def _against_noise(self, null: float) -> float:
+        """The log odds against noise that is fitted alone, and against the shape's own noise."""
+        model, best = self.model, self.best
+        trials = log_trials(best.fit, model.highest)
+        log_odds = min(best.log_odds - null, best.fit.gain - trials)
+        if best.box:
+            return min(log_odds, box_log_odds(model, best, self.null))
+        if not self.null.errors.noise.ratio:
+            return log_odds
+        gain = repeated_gain(model.curve.times, best.fit, best.errors.whitener)
+        return min(log_odds, gain - min(trials, math.log(best.cycles * math.log(model.highest))))
+
+    def _screened(self, trials: Floats, errors: Errors) -> list[tuple[float, Errors]]:
+        """Those that are within reach of the best after a quick fit, best first."""
+        model, most = self.model, self.model.harmonics(1.0, FEW_HARMONICS)
+        if len(trials) > 1:
+            cycles, odds = screen(model.curve, errors.whitener, trials, most, model.highest)
+            order = np.argsort(-odds, kind="stable")
+            least = max(0.6 * odds.max() - _WITHIN_REACH, -_WITHIN_REACH / 2)
+            trials = cycles[order[odds[order] > least]]
+        count = max(RIVAL_SAMPLES // len(errors.widths), _FEWEST_RIVALS) + 1
+        self._trials += trials[:count].tolist()
+        return [(one, errors) for one in trials.tolist()]
+
+    def _boxes(self, trials: list[float]) -> list[Candidate]:
+        if not trials:
+            return []
+        model, (noise, widths, _, _) = self.model, self.null.errors
+        # Only the wildest samples are outliers at first, since the others may be the pulses.
+        errors = model.errors(noise, np.maximum(widths / np.partition(widths, -3)[-3], 1.0))
+        boxes = [model.first_box(one, self.null.fit.residual, errors) for one in trials]
+        boxes = [max(one, model.again(one, errors), key=lambda x: x.log_odds) for one in boxes]
+        boxes = _distinct(boxes)
+        TRACE and print("boxes", [_s(x, self.null) for x in boxes])
+        if boxes[0].fit.gain < 0:
+            return []
+        best = model.refined(boxes[0])
+        if any(one.log_odds > best.log_odds + _WITHIN_REACH for one in self._finalists):
+            return [best]
+        residual = best.fit.residual + best.fit.shape
+        shorter = [m * best.cycles for m in (2, 3) if m * best.cycles < model.highest]
+        others = [model.first_box(one, residual, errors) for one in shorter] + boxes[1:]
+        return [best] + [model.refined(x) for x in others if x.fit.gain > 0.7 * boxes[0].fit.gain]
+
+    def _aliases(self) -> list[Candidate]:
+        """The other good peaks, fitted in the noise that the best one leaves."""
+        model, best, found = self.model, self.best, []
+        tried = [one.cycles for one in self._finalists if not one.box]
+        for cycles in self._trials:
+            if all(abs(cycles - other) > _SAME_PEAK for other in tried):
+                tried.append(cycles)
+                start = model.wave(cycles, max(len(best.fit.gains) + 2, FEW_HARMONICS), best.errors)
+                is_near = start.log_odds > best.log_odds - 2 * _WITHIN_REACH
+                found.append(model.refined(start) if is_near else start)
+        return found
 
 
-@kernel
-def fill_sinusoid(cosine: Floats, sine: Floats, start: float, step: float) -> None:
-    """Cosine and sine of `start + step * i`, by rotating earlier values."""
-    for i in range(min(_STRIDE, len(cosine))):
-        cosine[i], sine[i] = np.cos(start + step * i), np.sin(start + step * i)
-    real, imaginary = np.cos(step * _STRIDE), np.sin(step * _STRIDE)
-    for i in range(len(cosine) - _STRIDE):
-        cosine[i + _STRIDE] = cosine[i] * real - sine[i] * imaginary
-        sine[i + _STRIDE] = sine[i] * real + cosine[i] * imaginary
+def _whole_shape(model: Model, found: Candidate) -> Floats:
+    """The fit and, if that is sharp, what else comes again at its period, as a second eclipse."""
+    fit, own = found.fit, model.errors(found.errors.noise, np.ones(len(found.errors.widths))).whitener
+    if not found.box and len(fit.amplitudes) <= FEW_HARMONICS + 1:
+        return fit.shape
+    white = deweighted(fit.residual, own)[0] * own.white
+    bins = min(len(white) // 8, max(int(4 * len(white) / fit.cycles), 64), 512)
+    return fit.shape + folded_means(fit.cycles * model.curve.times, white, 1 / own.white, bins)
 
 
-@array_kernel
-def clip_by_phase(values: Floats, precisions: Floats, cycles: float, kept: float) -> Floats:
-    """Limit each value to the range usual at its phase: a flare goes and an eclipse stays.
+def _s(x, null):
+    return f"{x.cycles:.3f}{'b' if x.box else 'h%d' % len(x.fit.gains)} {x.log_odds - null.log_odds:.1f} g{x.fit.gain:.0f}"
 
-    Values within `kept` of zero stay too, since they may show that the period is a longer one.
-    """
-    size, seen = len(values), 0
-    for precision in precisions:
-        seen += precision > 0
-    count = max(int(min(max(size / cycles, 32), seen / 5)), 1)
-    bins, ends = np.empty(size, np.int64), np.zeros(count + 1, np.int64)
-    for i in range(size):
-        turns = i * cycles / size + 0.5 / count
-        bins[i] = min(int((turns - int(turns)) * count), count - 1)
-        ends[bins[i] + 1] += precisions[i] > 0
-    for k in range(count):
-        ends[k + 1] += ends[k]
-    grouped = np.empty(seen)
-    for i in range(size):
-        if precisions[i] > 0:
-            grouped[ends[bins[i]]] = values[i]
-            ends[bins[i]] += 1
 
-    usual, sigmas, filled = np.full(count, np.nan), np.zeros(count), np.zeros(count)
-    occupied = start = 0
-    for k in range(count):
-        own, start = grouped[start : ends[k]], ends[k]
-        if len(own):
-            usual[k] = median(own, len(own))
-            for i in range(len(own)):
-                own[i] -= usual[k]
-            filled[occupied] = sigmas[k] = mad_sigma(own, len(own))
-            occupied += 1
-    # The next phases' values are usual too, or the fold would hold the frequency where it is.
-    typical, lows, highs = median(filled, occupied), np.zeros(count), np.zeros(count)
-    for k in range(count):
-        low = high = usual[k]
-        for other in (usual[k - 1], usual[(k + 1) % count]):
-            low, high = other if other < low else low, other if other > high else high
-        limit = _FOLD_SIGMAS * max(sigmas[k], typical)
-        lows[k], highs[k] = min(low, usual[k] - limit, -kept), max(high, usual[k] + limit, kept)
-    clipped = np.zeros(size)
-    for i in range(size):
-        if precisions[i] > 0:
-            clipped[i] = min(max(values[i], lows[bins[i]]), highs[bins[i]])
-    return clipped
+def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Best first, and only the best of those that have run to one peak."""
+    kept: list[Candidate] = []
+    for one in sorted(candidates, key=lambda one: -one.log_odds):
+        if all(abs(one.cycles - other.cycles) > _SAME_PEAK for other in kept):
+            kept.append(one)
+    return kept
