@@ -19,7 +19,9 @@ LANES = 32  # models in a bank; fewer would take as long, since each step waits 
 _FIRST_RATIOS = (-1.5, 1.5, 4.5, 7.5)  # logs of the process' variance over the white one
 _MOST_RATIO = 16.0  # log; beyond it, the filter's variances lose their digits
 _REFINEMENTS = 2
-_MOST_SAMPLES, _RUN = 2048, 16  # that the noise is fitted to, and how many of them in a row
+_FITTED, _THINNING = 768, 12  # the noise is fitted to so many samples, or to one in so many
+_RUN = 16  # of them in a row
+_SAME_SPACING = 0.01  # share by which it may change and keep its transition, while fitting
 _UNDERFLOW = 16  # samples whose precisions can be multiplied before a logarithm is due
 
 
@@ -50,7 +52,7 @@ def fit_noise(times: Floats, variances: Floats, widths: Floats, residual: Floats
 
     `variances` are those of the error bars, with a median of 1. `widths` multiply the outliers'.
     """
-    if len(times) > _MOST_SAMPLES:
+    if len(times) > _FITTED:
         times, variances = _thinned(times), _thinned(variances)
         widths, residual = _thinned(widths), _thinned(residual)
     white, to_beat = _white_noise(variances, widths, residual)
@@ -63,6 +65,8 @@ def fit_noise(times: Floats, variances: Floats, widths: Floats, residual: Floats
         best = 0
         for k in range(LANES):
             best = k if likelihoods[k] > likelihoods[best] else best
+        if likelihoods[best] < to_beat:
+            break
         if stage < _REFINEMENTS:
             _surround(bank, best, 0.4**stage, fastest)
     if not likelihoods[best] > to_beat + RED_ODDS:
@@ -74,9 +78,10 @@ def fit_noise(times: Floats, variances: Floats, widths: Floats, residual: Floats
 @array_kernel
 def _thinned(values: Floats) -> Floats:
     """Short runs spread over the whole series, which show the noise at every time scale."""
-    kept, spare = np.empty(_MOST_SAMPLES), len(values) - _MOST_SAMPLES
-    for i in range(_MOST_SAMPLES):
-        kept[i] = values[i + i // _RUN * spare // (_MOST_SAMPLES // _RUN - 1)]
+    runs = max(_FITTED, len(values) // _THINNING) // _RUN
+    kept, spare = np.empty(runs * _RUN), len(values) - runs * _RUN
+    for i in range(len(kept)):
+        kept[i] = values[i + i // _RUN * spare // (runs - 1)]
     return kept
 
 
@@ -139,16 +144,22 @@ def bank_likelihoods(
     # Rows of one flat array, so that the compiler sees that they do not overlap.
     ratio, rate, smooth, floor = 0, LANES, 2 * LANES, 3 * LANES
     level, slope, a, b, c = 4 * LANES, 5 * LANES, 6 * LANES, 7 * LANES, 8 * LANES
-    squares, product, size = 9 * LANES, 10 * LANES, len(residual)
-    own, likelihoods, scales = np.zeros(11 * LANES), np.zeros(LANES), np.empty(LANES)
+    squares, product, decays, turns = 9 * LANES, 10 * LANES, 11 * LANES, 12 * LANES
+    own, likelihoods, scales = np.zeros(13 * LANES), np.zeros(LANES), np.empty(LANES)
+    size, spacing = len(residual), -1.0
     for k in range(LANES):
         own[ratio + k], own[rate + k] = math.exp(bank[_RATIO, k]), math.exp(bank[_RATE, k])
         own[smooth + k], own[floor + k], own[product + k] = bank[_SMOOTH, k], bank[_FLOOR, k], 1.0
     for i in range(size):
-        spacing = times[i] - times[max(i - 1, 0)]
+        if abs(times[i] - times[max(i - 1, 0)] - spacing) > _SAME_SPACING * spacing:
+            spacing = times[i] - times[max(i - 1, 0)]
+            for k in range(LANES):
+                own[decays + k], own[turns + k] = _transition(
+                    own[rate + k] * spacing, own[smooth + k]
+                )
         value, variance, width = residual[i], variances[i], widths[i]
         for k in range(LANES):
-            decay, turn = _transition(own[rate + k] * spacing, own[smooth + k])
+            decay, turn = own[decays + k], own[turns + k]
             white = (variance + (1 - variance) * own[floor + k]) * width
             precision, level_gain, slope_gain, own[a + k], own[b + k], own[c + k] = _update(
                 own[ratio + k], white, decay, turn, own[a + k], own[b + k], own[c + k]
@@ -278,3 +289,10 @@ def deweighted(values: Floats, noise: Whitener) -> tuple[Floats, Floats]:
         c = _moved(decay, turn, lower_left, lower_right)[1]
         slope, b = -slope, -b
     return weighted, diagonal
+
+
+def spectrum(noise: Noise, cycles: Floats, spacing: float) -> Floats:
+    """The noise's power at these frequencies, if samples were evenly spaced, with aliases left out."""
+    share = noise.rate**2 / (noise.rate**2 + (2 * np.pi * cycles) ** 2 + 1e-300)
+    density = (4 * share**2 if noise.smooth else 2 * share) / (noise.rate * spacing + 1e-300)
+    return noise.scale * (1 + noise.ratio * density)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..numerics.kernel import array_kernel
-from .harmonics import Fit, dot
+from .harmonics import Fit, dot, fill_phasors
 from .red_noise import Whitener, whiten
 
 MOST_BLOCKS = 32  # of time, between which a wave's amplitude and phase are compared
@@ -39,3 +39,33 @@ def repeated_gain(times: Floats, fit: Fit, noise: Whitener) -> float:
     chi_square = size * math.expm1(min(2 * max(fit.gain, 0.0) / size, 50.0))
     tail = math.log1p(chi_square / (max(scatter, freedom) + PRIOR_FREEDOM))
     return min((freedom + PRIOR_FREEDOM) / 2 * tail, fit.gain)
+
+
+NEIGHBOURS = 6
+
+
+@array_kernel
+def local_gain(times: Floats, fit: Fit, noise: Whitener) -> float:
+    size, best = len(times), 0
+    for k in range(len(fit.gains)):
+        best = k if fit.gains[k] > fit.gains[best] else best
+    rows = np.empty((2 * NEIGHBOURS + 1, size))
+    level, ordinates = 1.0, 0
+    for sign in (-1, 1):
+        count = 0
+        for n in range(NEIGHBOURS):
+            beside = (best + 1) * fit.cycles + sign * (1.25 + n)
+            order = np.rint(beside / fit.cycles)
+            if beside > 1 and (abs(beside - order * fit.cycles) > 0.7 or order > len(fit.gains) or order == 0):
+                fill_phasors(times, beside, rows[count + 1], rows[count + 2])
+                count += 2
+        for i in range(size):
+            rows[0, i] = fit.residual[i]
+        whiten(rows[: count + 1], noise)
+        total = 0.0
+        for row in range(1, count + 1):
+            total += dot(rows[row], rows[0]) ** 2 / (dot(rows[row], rows[row]) + 1e-300)
+        level = max(level, total / max(count, 1) * size / (dot(rows[0], rows[0]) + 1e-300))
+        ordinates += count // 2
+    chi = size / 2 * math.expm1(min(2 * max(fit.gain, 0.0) / size, 50.0))
+    return (ordinates + 1) * math.log1p(chi / level / (ordinates + 1))

@@ -13,7 +13,6 @@ from ..numerics.sigma import mad_sigma
 from .boxes import Box, BoxFit, first_box, fit_box
 
 OUTLIER_SIGMAS = 3.0
-BOX_SLACK = 0.3  # share of a box's height by which its cycles may differ, and hold no outlier
 FEW_HARMONICS, MOST_HARMONICS = 4, 32
 _SAMPLES_A_HARMONIC = 4
 _MOST_PRODUCTS = 2**19  # samples times harmonics squared, which bounds the cost of a fit
@@ -89,8 +88,8 @@ class Model:
         fit, own = fit_box(self.curve, errors.whitener, cycles, box, cycles * self.cadence)
         return self._scored(fit, errors, own)
 
-    def first_box(self, cycles: float, residual: Floats, errors: Errors) -> Candidate:
-        weighted, weights = deweighted(residual, errors.whitener)
+    def first_box(self, cycles: float, weighted: Floats, weights: Floats, errors: Errors) -> Candidate:
+        """From values that are `deweighted`."""
         step = cycles * self.cadence
         box = first_box(self.curve.times, weighted, weights, errors.whitener, cycles, step)
         return self.box(cycles, box, errors)
@@ -121,7 +120,7 @@ class Model:
         """Widen each outlier's variance until it lies only `OUTLIER_SIGMAS` from the fit."""
         fit, (_, widths, own, _) = candidate.fit, candidate.errors
         freedom = 1 - (2 * len(fit.amplitudes) + self.curve.band_count) / len(widths)
-        return _widths(fit, own, widths, freedom, BOX_SLACK * bool(candidate.box))
+        return _widths(fit, own, widths, freedom)
 
     def _scored(self, fit: Fit, errors: Errors, box: BoxFit | None = None) -> Candidate:
         log_odds = fit.evidence - log_trials(fit, self.highest) - errors.cost
@@ -139,7 +138,7 @@ def screen(curve: Curve, noise: Whitener, trials: Floats, most: int, highest: fl
 
 
 @array_kernel
-def _widths(fit: Fit, noise: Whitener, before: Floats, freedom: float, slack: float) -> Floats:
+def _widths(fit: Fit, noise: Whitener, before: Floats, freedom: float) -> Floats:
     """From how far each sample lies from what the fit and all the other samples predict."""
     size, scratch, count = len(before), np.empty(_SIGMA_SAMPLES), 0
     misses, variances = deweighted(fit.residual, noise)
@@ -152,7 +151,6 @@ def _widths(fit: Fit, noise: Whitener, before: Floats, freedom: float, slack: fl
     # The fit follows the samples, which makes the misses look smaller than they are.
     scale = max((mad_sigma(scratch, count) / freedom) ** 2, 0.25) * OUTLIER_SIGMAS**2
     for i in range(size):
-        excess = (misses[i] ** 2 - (OUTLIER_SIGMAS * slack * fit.shape[i]) ** 2) / scale
-        excess -= variances[i]
+        excess = misses[i] ** 2 / scale - variances[i]
         misses[i] = 1 + (excess if excess > 0 else 0.0) * before[i] / noise.white[i]
     return misses

@@ -9,6 +9,7 @@ BINS = 1536  # in the series: 26 minutes in a TESS sector
 WIDTHS = (1, 2, 3, 4, 6, 8, 12)  # in bins; transits last from half an hour to five
 SHORTEST = 24  # bins in a period; a comb of harmonics finds the wide boxes of a shorter one
 FEWEST_CYCLES = 2.0  # in which three transits can fall
+_FEWEST_EVENTS = 2.8  # a box with less weight than so many has its power cut
 _WIDEST = 0.15  # share of the period
 
 
@@ -84,9 +85,10 @@ def _widen(folds: Floats, running: Floats, length: int, before: int, width: int)
             added = folds[row, shift:]
             for k in range(length):
                 own[k] += added[k]
+    least = np.float32(_FEWEST_EVENTS * width)
     sums, weights, powers = running[0], running[1], running[0, len(running[0]) - length :]
     for k in range(length):
-        powers[k] = sums[k] * sums[k] / (weights[k] + np.float32(1e-20))
+        powers[k] = sums[k] * sums[k] / max(weights[k], least)
     # Positive floats order as their bits do, and a maximum of integers is vectorised.
     bits, top = powers.view(np.int32), np.int32(0)
     for k in range(length):

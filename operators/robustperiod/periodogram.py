@@ -5,6 +5,7 @@ import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..models.harmonics import fill_phasors
 from ..numerics.arrays import Floats
@@ -16,14 +17,17 @@ TEETH = (2, 4, 8, 16, 32)
 _FIXED_POINT = 5  # bits in which a tooth's share of the last one is exact
 _BLOCK = 2**13  # frequencies in one transform: it stays in the cache, and single precision serves
 _NARROWEST_BAND = 32 * OVERSAMPLING  # ordinates over which the local mean power is taken
+_FILLED = 0.2  # share of the cadences that hold a sample, from which an FFT is the faster way
 _LOWEST_PEAK = 2.5  # times the local mean
 
 _plans = threading.local()
 
 
-def periodogram(times: Floats, weighted: Floats, highest: float) -> Floats:
+def periodogram(times: Floats, weighted: Floats, highest: float, cadence: float) -> Floats:
     """The squared modulus of the transform of `weighted`, at `OVERSAMPLING` ordinates a cycle."""
     count, unit = int(highest * OVERSAMPLING) + 2, np.abs(weighted).max() or 1.0
+    if cadence * len(times) > _FILLED:
+        return _on_cadence(times, weighted, count, cadence)
     plan, angles = _plan(), times * (2 * np.pi / OVERSAMPLING)
     plan.setpts(angles.astype(np.float32))
     # A transform is centred on zero, so the samples are turned to move each block there.
@@ -38,6 +42,36 @@ def periodogram(times: Floats, weighted: Floats, highest: float) -> Floats:
         turned *= turn
     power *= unit**2
     return power.ravel()[:count]
+
+
+def _on_cadence(times: Floats, weighted: Floats, count: int, cadence: float) -> Floats:
+    """By FFT, from a grid on which each sample is shared between two points (Press and Rybicki)."""
+    import scipy.fft
+
+    size = scipy.fft.next_fast_len(int(OVERSAMPLING / cadence) + 1, real=True)
+    grid = _shared_out((times + 0.5) / cadence, weighted, size)
+    return _resampled(scipy.fft.rfft(grid), size * cadence / OVERSAMPLING, count)
+
+
+@array_kernel
+def _shared_out(places: Floats, weighted: Floats, size: int) -> Floats:
+    grid = np.zeros(size)
+    for i in range(len(places)):
+        k = int(places[i])
+        grid[k] += weighted[i] * (k + 1 - places[i])
+        grid[k + 1] += weighted[i] * (places[i] - k)
+    return grid
+
+
+@array_kernel
+def _resampled(transform: NDArray[np.complex128], step: float, count: int) -> Floats:
+    power, last = np.empty(count), len(transform) - 1
+    for n in range(count):
+        k = int(n * step)
+        low, high = transform[min(k, 2 * last - k)], transform[min(k + 1, 2 * last - k - 1)]
+        power[n] = (low.real**2 + low.imag**2) * (k + 1 - n * step)
+        power[n] += (high.real**2 + high.imag**2) * (n * step - k)
+    return power
 
 
 def _plan() -> Any:
@@ -84,6 +118,8 @@ def tallest_peaks(
     That discount makes every octave as likely as every other to hold the period.
     """
     places, heights = _peaks(ratios, math.ceil(MIN_CYCLES / spacing) - 1, lowest)
+    if not len(places):
+        return places, heights
     cycles = places * spacing
     scores = heights - np.log(cycles)
     best = (

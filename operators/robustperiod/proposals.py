@@ -6,7 +6,9 @@ import numpy as np
 
 from ..models.red_noise import deweighted
 from ..numerics.arrays import Floats
-from .candidates import Candidate, Model
+from ..numerics.kernel import kernel
+from ..numerics.sigma import robust_sigma
+from .candidates import OUTLIER_SIGMAS, Candidate, Model
 from .curve import crowding
 from .folding import binned, box_periodogram, fold_bins
 from .periodogram import OVERSAMPLING, TEETH, comb_sums, local_means, periodogram, tallest_peaks
@@ -15,30 +17,32 @@ SCREENED_SAMPLES = 12_000  # peaks times samples: the fewer the samples, the mor
 _FEWEST_PEAKS, _MOST_PEAKS = 3, 300
 HOPEFUL = 3.5  # a peak's height less the log of its frequency; noise passes it in 1 search of 5
 TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
-COMBS, FOLDS = 3, 2  # that are tried
-HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 30.0  # log odds, and a chi-square
+COMBS, FOLDS = 3, 3  # that are tried
+HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
 SIDEBAND = 0.6  # share of an earlier line's amplitude, below which a peak beside it is its own
-_SLOW_CYCLES = 2000.0
+PULSED = 5.0  # cost of the outliers, without which a search at any times spares itself the combs
 
 
 class Proposals:
     """What a curve's periodograms suggest, apart from the lines of `earlier` shapes."""
 
-    def __init__(self, model: Model, null: Candidate, earlier: list[Candidate]) -> None:
+    def __init__(self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float) -> None:
         self._model, self._null, self._earlier = model, null, earlier
         size = len(model.curve.times)
         self._count = min(max(SCREENED_SAMPLES // size, _FEWEST_PEAKS), _MOST_PEAKS)
         # A pulse looks like an outlier, so it is clipped and not left out.
-        self._weighted, self._weights = deweighted(null.fit.residual, null.errors.whitener)
-        self._weighted *= np.sqrt(null.errors.widths)
-        self._weighted -= self._weights * (self._weighted.sum() / self._weights.sum())
-        power = periodogram(model.curve.times, self._weighted, model.highest)
+        weighted, weights = deweighted(null.fit.residual, null.errors.whitener)
+        self.weighted = weighted * np.sqrt(null.errors.widths)
+        self.weights = weights * null.errors.widths
+        self.weighted -= self.weights * (self.weighted.sum() / self.weights.sum())
+        power = periodogram(model.curve.times, self.weighted, model.highest, model.cadence)
         means = local_means(power)
         self._power = self._unclaimed(power, means) / means
+        self._faint = (faintest / 2) ** 2 * means
 
     def lines(self) -> Floats:
         """The peaks of the whitened periodogram."""
-        return self._peaks(self._power, self._count)
+        return self._peaks(self._power * (self._power > self._faint), self._count)
 
     def slow_lines(self) -> Floats:
         """Red noise takes up a strong wave, so these are the peaks of the plain periodogram."""
@@ -48,13 +52,15 @@ class Proposals:
             return np.empty(0)
         weights = 1 / ((whitener.white + noise.ratio * noise.scale) * crowding(times))
         weighted = weights * (residual - weights @ residual / weights.sum())
-        highest = min(self._model.highest, max(2 * noise.rate, _SLOW_CYCLES))
-        power = periodogram(times, weighted, highest)
+        highest = self._model.highest
+        power = periodogram(times, weighted, highest, self._model.cadence)
         power = self._unclaimed(power, np.full(len(power), weights.sum()))
         return self._peaks(power / (weighted @ weighted or 1.0), self._count // 2)
 
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
+        if not self._model.cadence and self._null.errors.cost < PULSED:
+            return []
         found, sums = [], comb_sums(np.minimum(self._power[::2], TOOTH_CAP))
         for teeth, own in zip(TEETH, sums, strict=True):
             spacing = 2 / OVERSAMPLING / teeth
@@ -70,11 +76,16 @@ class Proposals:
         return kept[:COMBS]
 
     def folds(self) -> list[float]:
-        """The peaks of Box Least Squares."""
-        times = self._model.curve.times
-        places = (times + 0.5) * (1 - 1e-12)
-        sums = binned(places, self._weighted, self._weights, fold_bins(len(times)))
-        cycles, power = box_periodogram(sums / [[sums[1].mean() ** 0.5], [sums[1].mean()]])
+        """The peaks of Box Least Squares. No single bin of time counts for more than an outlier."""
+        places, count = (self._model.curve.times + 0.5) * (1 - 1e-12), fold_bins(len(self.weights))
+        sums, weights = binned(places, self.weighted, self.weights, count)
+        seen = weights > 0
+        limits = OUTLIER_SIGMAS * robust_sigma(sums[seen] / weights[seen] ** 0.5) * weights**0.5
+        excess = np.divide(sums - np.clip(sums, -limits, limits), weights, where=seen, out=sums * 0)
+        self.weighted = self.weighted - self.weights * excess[(places * count).astype(np.int64)]
+        usual = weights[seen].mean()
+        bins = np.array([(sums - excess * weights) / usual**0.5, weights / usual])
+        cycles, power = box_periodogram(bins)
         found: list[float] = []
         while len(found) < FOLDS and power.max(initial=0) > HOPEFUL_FOLD:
             found.append(float(cycles[power.argmax()]))
@@ -83,19 +94,25 @@ class Proposals:
 
     def _unclaimed(self, power: Floats, information: Floats) -> Floats:
         """A wave that drifts in amplitude or phase leaves weaker lines beside its harmonics."""
-        cycles = np.arange(len(power)) / OVERSAMPLING
         for one in self._earlier:
-            orders = np.maximum(np.rint(cycles / one.cycles), 1.0)
             fitted = math.ceil(1 / one.box.box.width) if one.box else len(one.fit.amplitudes)
-            beside = max(1.5, 0.08 * one.cycles) * (0.5 if one.box else 1)
-            widths = np.where(orders <= fitted + 2, beside, 0.5 * (fitted > 4))
-            near = np.flatnonzero(np.abs(cycles - orders * one.cycles) < widths)
-            limits = (SIDEBAND * one.fit.amplitudes.max() * information[near] / 2) ** 2
-            power[near[power[near] < limits]] = 0.0
+            amplitude = SIDEBAND * one.fit.amplitudes.max()
+            _claim(power, information, one.cycles, fitted, amplitude)
         return power
 
     def _peaks(self, power: Floats, count: int) -> Floats:
         peaks, heights = tallest_peaks(power, count)
         # No peak of a few samples can be high, however well they fit.
-        least = min(HOPEFUL, len(self._weights) / 10 - 10)
+        least = min(HOPEFUL, len(self.weights) / 10 - 10)
         return peaks[heights > max(least, heights.max(initial=0) / 3 - 5) if len(peaks) else []]
+
+
+@kernel
+def _claim(power: Floats, information: Floats, cycles: float, fitted: int, amplitude: float) -> None:
+    """Clear what is under `amplitude` beside each fitted line, and at a sharp shape's others."""
+    for order in range(1, int(len(power) / OVERSAMPLING / cycles) + 2):
+        width = max(1.5, 0.08 * cycles) if order <= min(fitted + 2, 8) else 1.0 * (fitted > 4)
+        first = math.ceil((order * cycles - width) * OVERSAMPLING)
+        for k in range(max(first, 0), min(first + int(2 * width * OVERSAMPLING), len(power))):
+            if power[k] < (amplitude * information[k] / 2) ** 2:
+                power[k] = 0.0

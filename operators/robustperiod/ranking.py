@@ -53,7 +53,7 @@ def rank(waves: list[Detection], span: float, most_cycles: float) -> list[Found]
     kept: list[Detection] = []
     found: list[Found] = []
     for wave in sorted(waves, key=lambda wave: -(wave.amplitudes**2).sum()):
-        if not wave.box and any(_is_sideband(wave, stronger) for stronger in kept):
+        if any(_is_sideband(wave, stronger) for stronger in kept):
             continue
         amplitudes, clear = np.zeros((2, len(wave.amplitudes) + 1))
         amplitudes[1:] = wave.amplitudes
@@ -70,6 +70,9 @@ def rank(waves: list[Detection], span: float, most_cycles: float) -> list[Found]
 
 def _is_sideband(wave: Detection, stronger: Detection) -> bool:
     """A wave that drifts in amplitude or phase leaves weaker lines beside its harmonics."""
+    if wave.box or stronger.box:
+        ratio = wave.cycles / stronger.cycles
+        return abs(ratio - round(ratio)) * stronger.cycles < 0.3 and (bool(stronger.box) or len(stronger.amplitudes) > 3)
     line = wave.cycles * (np.argmax(wave.amplitudes) + 1)
     harmonic = max(round(line / stronger.cycles), 1)
     if harmonic <= len(stronger.amplitudes) + 2:

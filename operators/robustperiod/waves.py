@@ -9,56 +9,69 @@ import numpy as np
 
 from ..models.harmonics import log_trials, stepped
 from ..models.red_noise import deweighted
-from ..models.repetition import repeated_gain
+from ..models.repetition import repeated_gain, local_gain
 from ..numerics.arrays import Floats
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model, screen
 from .curve import levelled
-from .cycles import box_log_odds, folded_means
+from .cycles import box_log_odds, uneven_heights
 from .multiples import with_multiples
+from .overtones import overtones
 from .proposals import Proposals
 from .ranking import MIN_CYCLES, Detection
 
 MOST_WAVES = 6
 FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one's
-TENTATIVE = 0.0  # log odds from which a shape is subtracted, to be tested again without the others
+LENIENCE = 1.0
+DECISIVE = 10.0
+HOPELESS = -8.0
+TENTATIVE = -2.0  # log odds from which a shape is subtracted, to be tested again without the others
 RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
 _WITHIN_REACH = 15.0  # log odds that a full fit may make up, beside a share of the best one's
 _SAME_PEAK = 0.5  # cycles
 TRACE = False
+import os; MODE = os.environ.get("MODE", "b")
 
 
 def find_waves(model: Model, false_alarm: float, faintest: float, folds: bool) -> list[Detection]:
     """The periodic shapes in a curve. Waves count down to the amplitude `faintest`."""
     found: list[Choice] = []
+    errors: Errors | None = None
     while len(found) < MOST_WAVES:
         earlier, joined = [one.best for one in found], levelled(model.curve)
         models = [model] + ([Model(joined, model.highest, model.cadence)] if joined else [])
-        choices = [Choice(one, earlier, folds) for one in models]
+        choices = [Choice(one, one.without_wave(errors), earlier, faintest, folds) for one in models]
         choice = max(choices, key=lambda one: one.best.log_odds)
-        if not choice.settle(max(one.null.log_odds for one in choices)):
+        pending = sum(one.log_odds < 2 for one in found)
+        least = TENTATIVE if choice.null.errors.noise.ratio and pending < 2 else 2
+        if not choice.settle(max(one.null.log_odds for one in choices), least):
             break
-        if choice.best.fit.amplitudes.max() < faintest and not choice.best.box:
+        best, model = choice.best, choice.model
+        if best.fit.amplitudes.max() < faintest and not best.box:
             break
         found.append(choice)
-        model = choice.model.of(choice.model.curve.values - _whole_shape(choice.model, choice.best))
-        faintest = max(faintest, FAINTEST * choice.best.fit.amplitudes.max())
+        more, errors = _unfitted(model, best), best.errors
+        if more.any():
+            errors = model.errors_of(best.fit.residual - more, errors.widths)
+        model = model.of(model.curve.values - best.fit.shape - more)
+        faintest = max(faintest, FAINTEST * best.fit.amplitudes.max())
         if sum(choice.rivals.values()) > 0.5:
             break  # what a likely alias leaves is not worth a search
-    for choice in found[:-1]:  # the later shapes had biased these, and passed for their noise
-        whole = model.of(model.curve.values + choice.best.fit.shape)
-        choice.refit(whole, found[-1].best.errors)
+    for n in range(len(found) - 2, -1, -1):  # the later shapes had biased these, as their noise
+        choice, whole = found[n], model.of(model.curve.values + found[n].best.fit.shape)
+        choice.model, choice.best = whole, whole.again(choice.best, found[-1].best.errors)
+        choice.log_odds = max(choice.log_odds, found[n + 1].log_odds - DECISIVE)
         model = whole.of(whole.curve.values - choice.best.fit.shape)
-    return [one.detection() for one in found if one.log_odds > -math.log(false_alarm)]
+    return [one.detection() for one in found if one.log_odds > -math.log(false_alarm) - LENIENCE]
 
 
 class Choice:
     """The likeliest shape in a curve from which the `earlier` ones are already gone."""
 
-    def __init__(self, model: Model, earlier: list[Candidate], folds: bool) -> None:
-        self.model, self.null = model, model.without_wave(earlier[-1].errors if earlier else None)
+    def __init__(self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float, folds: bool) -> None:
+        self.model, self.null = model, null
         self.rivals: dict[float, float] = {}
         self.log_odds, null = -math.inf, self.null
-        proposals = Proposals(model, null, earlier)
+        proposals = Proposals(model, null, earlier, faintest)
         white = null.errors.noise._replace(scale=null.fit.residual.var(), ratio=0.0, floor=1.0)
         self._combs = proposals.combs()
         self._trials: list[float] = []
@@ -67,33 +80,41 @@ class Choice:
             slowest = self._screened(slow, model.errors(white, null.errors.widths))[:1]
             starts += [x for x in slowest if all(abs(x[0] - y[0]) > _SAME_PEAK for y in starts)]
         self._finalists = [model.refined(model.wave(x, FEW_HARMONICS, own)) for x, own in starts]
-        self._finalists += self._boxes(self._combs + (proposals.folds() if folds else []))
+        self._finalists += self._boxes([one.cycles for one in earlier[-1:] if one.box] + self._combs + (proposals.folds() if folds else []), proposals)
         self.best = max([null, *self._finalists], key=lambda one: one.log_odds)
         TRACE and print("pass", null.errors.noise, [_s(x, null) for x in self._finalists], self._combs)
 
-    def settle(self, null: float) -> bool:
-        """Weigh the best against its rivals, and against noise. False if noise is likelier."""
-        if self.best is self.null or self.best.log_odds - null < TENTATIVE - 3:
+    def settle(self, null: float, least: float) -> bool:
+        """Weigh the best against noise and its rivals. False if its log odds are under `least`."""
+        model, top = self.model, self.best
+        finalists = [
+            x if x.errors is top.errors else max(x, model.again(x, top.errors), key=_log_odds)
+            for x in self._finalists
+        ]
+        boxes = [(box_log_odds(model, x), x) for x in finalists if x.box and x.log_odds > null + HOPELESS]
+        TRACE and print(" box odds", [(round(a,1), _s(x, self.null), round(x.box.snr,1)) for a, x in boxes])
+        boxes = [one for one in boxes if one[0] > 2]
+        self._finalists = [x for x in finalists if not x.box] + [x for _, x in boxes]
+        if not self._finalists:
+            return False
+        self.best = max(self._finalists, key=_log_odds)
+        if not boxes and self.best.log_odds - null < least - 3:
             return False
         finalists = _distinct(self._finalists + self._aliases())
         self.best = finalists[0]
         share = math.log(sum(math.exp(one.log_odds - self.best.log_odds) for one in finalists))
-        self.log_odds = self._against_noise(null) + share
+        self.log_odds = self._against_noise(self.best, null) + share
+        if boxes and self.log_odds < max(odds for odds, _ in boxes) and self.log_odds < 5:
+            self.best, *_ = finalists = _distinct([x for _, x in boxes])
+            self.log_odds = self._against_noise(self.best, null)
         TRACE and print(" odds", self.log_odds, [_s(x, self.null) for x in finalists[:5]], self.best.errors.noise, self.best.box)
-        if self.log_odds < TENTATIVE:
+        if self.log_odds < least:
             return False
         self.best, *others = _distinct(with_multiples(self.model, finalists, self._combs))
         odds = np.exp([one.log_odds - self.best.log_odds for one in others])
         self.rivals = dict(zip((one.cycles for one in others), odds / (1 + odds.sum()), strict=True))
         TRACE and print(" chosen", _s(self.best, self.null), np.round(self.best.fit.amplitudes, 3), self.rivals)
         return self.best.cycles >= (2 if self.best.box else MIN_CYCLES)
-
-    def refit(self, model: Model, errors: Errors) -> None:
-        """In a curve from which the later shapes are gone too."""
-        self.model, self.best = model, model.again(self.best, errors)
-        if self.log_odds < 20:
-            self.null = model.without_wave()
-            self.log_odds = max(self.log_odds, self._against_noise(self.null.log_odds))
 
     def detection(self) -> Detection:
         fit, chance = self.best.fit, 1 / (1 + math.exp(min(self.log_odds, 50)))
@@ -104,17 +125,18 @@ class Choice:
             cycles, fit.uncertainty, amplitudes, fit.gains, chance, self.rivals, self.best.box
         )
 
-    def _against_noise(self, null: float) -> float:
+    def _against_noise(self, found: Candidate, null: float) -> float:
         """The log odds against noise that is fitted alone, and against the shape's own noise."""
-        model, best = self.model, self.best
-        trials = log_trials(best.fit, model.highest)
-        log_odds = min(best.log_odds - null, best.fit.gain - trials)
-        if best.box:
-            return min(log_odds, box_log_odds(model, best, self.null))
-        if not self.null.errors.noise.ratio:
-            return log_odds
-        gain = repeated_gain(model.curve.times, best.fit, best.errors.whitener)
-        return min(log_odds, gain - min(trials, math.log(best.cycles * math.log(model.highest))))
+        model = self.model
+        if found.box:
+            return box_log_odds(model, found)
+        trials = log_trials(found.fit, model.highest)
+        gain = repeated_gain(model.curve.times, found.fit, found.errors.whitener)
+        local = local_gain(model.curve.times, found.fit, found.errors.whitener)
+        TRACE and print("  tests", round(found.log_odds - null,1), round(found.fit.gain - trials,1), round(gain,1), round(local,1))
+        gain = {"s": gain, "l": local, "b": min(gain, local)}[MODE]
+        gain -= min(trials, math.log(found.cycles * math.log(model.highest)))
+        return min(found.log_odds - null, found.fit.gain - trials, gain if self.null.errors.noise.ratio else math.inf)
 
     def _screened(self, trials: Floats, errors: Errors) -> list[tuple[float, Errors]]:
         """Those that are within reach of the best after a quick fit, best first."""
@@ -128,13 +150,14 @@ class Choice:
         self._trials += trials[:count].tolist()
         return [(one, errors) for one in trials.tolist()]
 
-    def _boxes(self, trials: list[float]) -> list[Candidate]:
+    def _boxes(self, trials: list[float], proposals: Proposals) -> list[Candidate]:
         if not trials:
             return []
         model, (noise, widths, _, _) = self.model, self.null.errors
         # Only the wildest samples are outliers at first, since the others may be the pulses.
         errors = model.errors(noise, np.maximum(widths / np.partition(widths, -3)[-3], 1.0))
-        boxes = [model.first_box(one, self.null.fit.residual, errors) for one in trials]
+        clipped = proposals.weighted, proposals.weights
+        boxes = [model.first_box(one, *clipped, errors) for one in trials]
         boxes = [max(one, model.again(one, errors), key=lambda x: x.log_odds) for one in boxes]
         boxes = _distinct(boxes)
         TRACE and print("boxes", [_s(x, self.null) for x in boxes])
@@ -143,9 +166,8 @@ class Choice:
         best = model.refined(boxes[0])
         if any(one.log_odds > best.log_odds + _WITHIN_REACH for one in self._finalists):
             return [best]
-        residual = best.fit.residual + best.fit.shape
         shorter = [m * best.cycles for m in (2, 3) if m * best.cycles < model.highest]
-        others = [model.first_box(one, residual, errors) for one in shorter] + boxes[1:]
+        others = [model.first_box(one, *clipped, errors) for one in shorter] + boxes[1:]
         return [best] + [model.refined(x) for x in others if x.fit.gain > 0.7 * boxes[0].fit.gain]
 
     def _aliases(self) -> list[Candidate]:
@@ -161,14 +183,16 @@ class Choice:
         return found
 
 
-def _whole_shape(model: Model, found: Candidate) -> Floats:
-    """The fit and, if that is sharp, what else comes again at its period, as a second eclipse."""
-    fit, own = found.fit, model.errors(found.errors.noise, np.ones(len(found.errors.widths))).whitener
-    if not found.box and len(fit.amplitudes) <= FEW_HARMONICS + 1:
-        return fit.shape
-    white = deweighted(fit.residual, own)[0] * own.white
-    bins = min(len(white) // 8, max(int(4 * len(white) / fit.cycles), 64), 512)
-    return fit.shape + folded_means(fit.cycles * model.curve.times, white, 1 / own.white, bins)
+def _unfitted(model: Model, found: Candidate) -> Floats:
+    """What belongs to a sharp shape, and would be taken for further periods if it were left."""
+    more = uneven_heights(model, found) if found.box else np.zeros(len(found.fit.shape))
+    if found.box or len(found.fit.amplitudes) > FEW_HARMONICS:
+        more += overtones(model, found, found.fit.residual - more)
+    return more
+
+
+def _log_odds(one):
+    return one.log_odds
 
 
 def _s(x, null):
