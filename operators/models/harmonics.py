@@ -12,6 +12,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Ints
 from ..numerics.cholesky import factorise, solve_lower, solve_upper
 from ..numerics.kernel import array_kernel, vector_kernel
+from ..numerics.order import highest
 from .red_noise import Whitener, whiten
 
 LEVEL_VARIANCE = 100.0  # prior, of a level and of the slope
@@ -42,13 +43,13 @@ class Fit(NamedTuple):
 
 
 @array_kernel
-def climb(curve: Curve, noise: Whitener, cycles: float, harmonics: int, highest: float) -> Fit:
-    """The fit near the top of the peak on which `cycles` lies, at no more than `highest` cycles."""
+def climb(curve: Curve, noise: Whitener, cycles: float, harmonics: int, most_cycles: float) -> Fit:
+    """The fit near the top of the peak on which `cycles` lies, at no more than `most_cycles` cycles."""
     best = fit_harmonics(curve, noise, cycles, harmonics, 0)
     for _ in range(_CLIMBS):
         if not abs(best.turn) > best.uncertainty * math.sqrt(1 + max(best.gain, 0.0) / 20):
             break  # the step would add less than a fortieth to the gain
-        fit = fit_harmonics(curve, noise, stepped(best, highest), harmonics, 0)
+        fit = fit_harmonics(curve, noise, stepped(best, most_cycles), harmonics, 0)
         if not fit.evidence > best.evidence:
             break
         best = fit
@@ -56,17 +57,23 @@ def climb(curve: Curve, noise: Whitener, cycles: float, harmonics: int, highest:
 
 
 @vector_kernel
-def stepped(fit: Fit, highest: float) -> float:
+def stepped(fit: Fit, most_cycles: float) -> float:
     reach = LONGEST_STEP / math.sqrt(len(fit.amplitudes))
-    return min(max(fit.cycles + min(max(fit.turn, -reach), reach), 1.0), highest)
+    return min(max(fit.cycles + min(max(fit.turn, -reach), reach), 1.0), most_cycles)
 
 
 @vector_kernel
-def log_trials(fit: Fit, highest: float) -> float:
+def tallest(fit: Fit) -> int:
+    """The number of the harmonic with the greatest amplitude."""
+    return highest(fit.amplitudes, 0) + 1
+
+
+@vector_kernel
+def log_trials(fit: Fit, most_cycles: float) -> float:
     """Minus the log of the prior of a fit's peak, if every octave is as likely as every other."""
     width = math.sqrt(2 * math.pi) * fit.uncertainty / fit.cycles
     ahead = min(abs(fit.turn) / fit.uncertainty, 2.0) ** 2 / 2  # of the step not yet taken
-    return math.log(max(math.log(highest), 1.0) / width) - ahead
+    return math.log(max(math.log(most_cycles), 1.0) / width) - ahead
 
 
 @array_kernel

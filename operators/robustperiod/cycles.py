@@ -12,6 +12,7 @@ from .candidates import Candidate, Model
 
 LONE_EVENTS = 0.01  # that a series is expected to hold beyond the highest that it shows
 _SHAPES = 100  # octaves of the period, times those of the width, times both signs
+_UNLIKE = 0.1  # prior variance of the difference between two eclipses, in squared heights
 _FEWEST_EVENTS = 2.5  # three, of which one may be cut short
 
 
@@ -51,8 +52,9 @@ def box_log_odds(model: Model, found: Candidate) -> float:
 
 def alternation_gain(model: Model, found: Candidate, multiple: int) -> float:
     """The log evidence that a box's height, time or width repeats only after so many cycles."""
+    assert found.box
     fit = found.fit
-    numbers, parts = _by_cycle(model, found, [fit.shape, fit.rise, np.abs(fit.rise)])
+    _, parts = _by_cycle(model, found, [fit.shape, fit.rise, np.abs(fit.rise)])
     gains = []
     for sums, weights in parts:
         seen = np.flatnonzero(weights > 1e-3 * weights.max())
@@ -62,9 +64,9 @@ def alternation_gain(model: Model, found: Candidate, multiple: int) -> float:
             common = sums.sum() ** 2 / weights.sum()
             between = max((np.bincount(turns, sums) ** 2 / totals).sum() - common, 0.0)
             within = max((sums**2 / weights).sum() - common - between, freedom)
-            occam = (multiple - 1) / 2 * math.log1p(between * freedom / within)
+            occam = (multiple - 1) / 2 * math.log1p(_UNLIKE * found.box.snr**2 * freedom / within)
             gains.append((len(seen) - 1) / 2 * math.log1p(between / within) - occam)
-    return max(gains, default=-math.inf)
+    return max(gains, default=-math.inf) - math.log(len(parts))
 
 
 def uneven_heights(model: Model, found: Candidate) -> Floats:

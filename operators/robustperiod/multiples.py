@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..models.harmonics import fit_harmonics, log_trials
+from ..models.harmonics import fit_harmonics, log_trials, tallest
 from ..models.red_noise import deweighted
 from ..numerics.arrays import Floats
 from .candidates import Candidate, Model
@@ -15,6 +15,7 @@ LONGER = -4.5  # log prior odds that the period is twice that of the best shape
 ANOTHER = 1.5  # log prior odds against a further wave, unrelated to the best
 SCHEDULE = 1.0  # log prior odds that a shape which repeats with the sampling has its period
 DETUNING = 0.03  # cycles by which the lines of one wave may miss their places
+TALLER = 0.7
 _HINTED = -4.0  # log odds from which a multiple is a rival at all
 
 
@@ -23,12 +24,19 @@ def with_multiples(
 ) -> list[Candidate]:
     """The finalists and the best one's likeliest multiple: 2, 3, or one that is `proposed`."""
     best, *others = finalists
-    ratios = [best.cycles / cycles for cycles in proposed]
+    order = tallest(best.fit)
+    if proposed is not None and order > 1 and best.fit.amplitudes[0] < TALLER * best.fit.amplitudes.max():
+        # What joins a few lines always fits better than one of them, so begin from the tallest.
+        proposed, harmonics = [best.cycles], len(best.fit.gains) // order + 2
+        shorter = model.wave(min(best.cycles * order, model.highest), harmonics, best.errors)
+        best = shorter._replace(log_odds=best.log_odds)
+        others = [one for one in others if abs(one.cycles - best.cycles) > 0.5]
+    ratios = [best.cycles / cycles for cycles in proposed or []]
     multiples = {2, 3} | {round(x) for x in ratios if 3 < x < 6.5 and abs(x - round(x)) < 0.05}
     tried = [(_log_odds(model, best, m), m) for m in multiples if best.cycles / m >= MIN_CYCLES]
     odds, multiple = max(tried, default=(-math.inf, 0))
     if odds < _HINTED:
-        return finalists
+        return [best, *others]
     cycles = (best.cycles + best.fit.turn) / multiple
     others = [one for one in others if abs(one.cycles - cycles) > 0.5]
     if odds < 0:
@@ -40,7 +48,7 @@ def with_multiples(
     else:
         longer = model.wave(cycles, multiple * (len(best.fit.gains) + 1), best.errors)
     longer = longer._replace(log_odds=best.log_odds + odds)
-    return with_multiples(model, [longer, best, *others], [])
+    return with_multiples(model, [longer, best, *others], None)
 
 
 def _log_odds(model: Model, shorter: Candidate, multiple: int) -> float:

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ..models.harmonics import log_trials, stepped
+from ..models.harmonics import log_trials, stepped, tallest
 from ..models.red_noise import deweighted
-from ..models.repetition import repeated_gain, local_gain
+from ..models.repetition import local_gain
 from ..numerics.arrays import Floats
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model, screen
 from .curve import levelled
@@ -29,7 +29,6 @@ RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peak
 _WITHIN_REACH = 15.0  # log odds that a full fit may make up, beside a share of the best one's
 _SAME_PEAK = 0.5  # cycles
 TRACE = False
-import os; MODE = os.environ.get("MODE", "b")
 
 
 def find_waves(model: Model, false_alarm: float, faintest: float, folds: bool) -> list[Detection]:
@@ -131,12 +130,13 @@ class Choice:
         if found.box:
             return box_log_odds(model, found)
         trials = log_trials(found.fit, model.highest)
-        gain = repeated_gain(model.curve.times, found.fit, found.errors.whitener)
-        local = local_gain(model.curve.times, found.fit, found.errors.whitener)
-        TRACE and print("  tests", round(found.log_odds - null,1), round(found.fit.gain - trials,1), round(gain,1), round(local,1))
-        gain = {"s": gain, "l": local, "b": min(gain, local)}[MODE]
-        gain -= min(trials, math.log(found.cycles * math.log(model.highest)))
-        return min(found.log_odds - null, found.fit.gain - trials, gain if self.null.errors.noise.ratio else math.inf)
+        log_odds = min(found.log_odds - null, found.fit.gain - trials)
+        if self.null.errors.noise.ratio and log_odds > TENTATIVE:
+            local = local_gain(model.curve.times, found.fit, found.errors.whitener)
+            line = found.cycles * tallest(found.fit)
+            TRACE and print("  tests", round(found.log_odds - null,1), round(found.fit.gain - trials,1), round(local,1))
+            return min(log_odds, local - math.log(line * math.log(model.highest)))
+        return log_odds
 
     def _screened(self, trials: Floats, errors: Errors) -> list[tuple[float, Errors]]:
         """Those that are within reach of the best after a quick fit, best first."""
