@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.harmonics import Curve, Fit, climb, fit_harmonics, log_trials, stepped
-from ..models.red_noise import Noise, Whitener, deweighted, fit_noise, whitener
+from ..models.red_noise import RED_ODDS, Noise, Whitener, deweighted, fit_noise, whitener
 from ..numerics.arrays import Floats
-from ..numerics.kernel import array_kernel
+from ..numerics.kernel import array_kernel, kernel
 from ..numerics.sigma import mad_sigma
 from .boxes import Box, BoxFit, first_box, fit_box
 
@@ -17,6 +17,7 @@ FEW_HARMONICS, MOST_HARMONICS = 4, 32
 _SAMPLES_A_HARMONIC = 4
 _MOST_PRODUCTS = 2**19  # samples times harmonics squared, which bounds the cost of a fit
 _ROUNDS = 5
+_SAME_PEAK = 0.5  # cycles
 _SIGMA_SAMPLES = 512  # that tell an outlier well enough
 
 
@@ -26,7 +27,7 @@ class Errors(NamedTuple):
     noise: Noise
     widths: Floats  # of each sample's variance; above 1 for the outliers
     whitener: Whitener
-    cost: float  # of the outliers, with which the tails fall as Student's of two degrees do
+    cost: float  # of red noise, and of the outliers, whose tails are Student's of two degrees
 
 
 class Candidate(NamedTuple):
@@ -59,22 +60,25 @@ class Model:
 
     def errors(self, noise: Noise, widths: Floats) -> Errors:
         own = whitener(self.curve.times, self.curve.variances, widths, noise)
-        return Errors(noise, widths, own, float(np.log(widths[widths > 1]).sum()))
+        return Errors(noise, widths, own, _cost(widths) + RED_ODDS * bool(noise.ratio))
 
     def errors_of(self, residual: Floats, widths: Floats) -> Errors:
         noise = fit_noise(self.curve.times, self.curve.variances, widths, residual)
         return self.errors(noise, widths)
 
+    def white(self, null: Candidate | None = None) -> Errors:
+        """As if all that noise alone leaves, or else all that the curve holds, were white."""
+        values = null.fit.residual if null else self.curve.values
+        widths = null.errors.widths if null else self._wildest()
+        return self.errors(Noise(float((values**2 / widths).mean()) + 1e-12, 0.0, 0.0, 0.0, 1.0), widths)
+
     def without_wave(self, errors: Errors | None = None) -> Candidate:
         """Noise alone, which is fitted unless `errors` are given."""
         if errors is None:
-            squares = self.curve.values**2 / np.maximum(self.curve.variances, 1.0)
-            usual = np.partition(squares, tenth := -1 - len(squares) // 10)[tenth] or 1.0
-            widths = np.maximum(squares / (usual * OUTLIER_SIGMAS**2), 1.0)
-            errors = self.errors_of(self.curve.values, widths)
+            errors = self.errors_of(self.curve.values, self._wildest())
             start = self.without_wave(errors)
             errors = self.errors(errors.noise, self.outliers(start))
-            if errors.cost > start.errors.cost + len(widths) / 100:
+            if errors.cost > start.errors.cost + len(errors.widths) / 100:
                 errors = self.errors_of(start.fit.residual, errors.widths)
                 errors = self.errors(errors.noise, self.outliers(start._replace(errors=errors)))
         fit = fit_harmonics(self.curve, errors.whitener, 0.0, 0, 0)
@@ -112,7 +116,7 @@ class Model:
                 last = self.again(last, self.errors_of(last.fit.residual, widths))
             gain = last.log_odds - best.log_odds
             best = last if gain > 0 else best
-            if step and gain < 1 + best.fit.gain / 50:
+            if (step or last.fit.gain < 0) and gain < 1 + best.fit.gain / 50:
                 break
         return best
 
@@ -122,9 +126,37 @@ class Model:
         freedom = 1 - (2 * len(fit.amplitudes) + self.curve.band_count) / len(widths)
         return _widths(fit, own, widths, freedom)
 
+    def _wildest(self) -> Floats:
+        """The widths to begin with, which spare a wave's own peaks."""
+        squares = self.curve.values**2 / np.maximum(self.curve.variances, 1.0)
+        usual = np.partition(squares, tenth := -1 - len(squares) // 10)[tenth] or 1.0
+        return np.maximum(squares / (usual * OUTLIER_SIGMAS**2), 1.0)
+
     def _scored(self, fit: Fit, errors: Errors, box: BoxFit | None = None) -> Candidate:
         log_odds = fit.evidence - log_trials(fit, self.highest) - errors.cost
         return Candidate(log_odds, fit, errors, box)
+
+
+def is_new(cycles: float, others: list[float]) -> bool:
+    return all(abs(cycles - other) > _SAME_PEAK for other in others)
+
+
+def distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Best first, and only the best of those that have run to one peak."""
+    kept: list[Candidate] = []
+    for one in sorted(candidates, key=lambda one: -one.log_odds):
+        if is_new(one.cycles, [other.cycles for other in kept]):
+            kept.append(one)
+    return kept
+
+
+@kernel
+def _cost(widths: Floats) -> float:
+    total = 0.0
+    for width in widths:
+        if width > 1:
+            total += math.log(width)
+    return total
 
 
 @array_kernel

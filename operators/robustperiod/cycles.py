@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..models.red_noise import deweighted, whiten
-from ..numerics.arrays import Floats, Ints
 from ..numerics.order import array_median
 from ..numerics.sigma import robust_sigma
 from .candidates import Candidate, Model
@@ -13,6 +12,7 @@ from .candidates import Candidate, Model
 LONE_EVENTS = 0.01  # that a series is expected to hold beyond the highest that it shows
 _SHAPES = 100  # octaves of the period, times those of the width, times both signs
 _UNLIKE = 0.1  # prior variance of the difference between two eclipses, in squared heights
+_UNSEEN = 1e-3  # share of the best cycle's weight
 _FEWEST_EVENTS = 2.5  # three, of which one may be cut short
 
 
@@ -53,11 +53,14 @@ def box_log_odds(model: Model, found: Candidate) -> float:
 def alternation_gain(model: Model, found: Candidate, multiple: int) -> float:
     """The log evidence that a box's height, time or width repeats only after so many cycles."""
     assert found.box
-    fit = found.fit
-    _, parts = _by_cycle(model, found, [fit.shape, fit.rise, np.abs(fit.rise)])
-    gains = []
-    for sums, weights in parts:
-        seen = np.flatnonzero(weights > 1e-3 * weights.max())
+    fit, gains = found.fit, []
+    rows = np.array([fit.residual, fit.shape, fit.rise, np.abs(fit.rise)])
+    widths = np.where(fit.shape, 1.0, found.errors.widths)
+    whiten(rows, model.errors(found.errors.noise, widths).whitener)
+    numbers = np.rint(fit.cycles * model.curve.times - found.box.box.centre).astype(np.int64)
+    for row in rows[1:]:
+        sums, weights = (np.bincount(numbers - numbers[0], row * x) for x in (rows[0], row))
+        seen = np.flatnonzero(weights > _UNSEEN * weights.max())
         sums, weights, turns = sums[seen], weights[seen], seen % multiple
         totals, freedom = np.bincount(turns, weights, multiple), len(seen) - multiple
         if freedom > 0 and totals.all():  # an F-test
@@ -66,25 +69,4 @@ def alternation_gain(model: Model, found: Candidate, multiple: int) -> float:
             within = max((sums**2 / weights).sum() - common - between, freedom)
             occam = (multiple - 1) / 2 * math.log1p(_UNLIKE * found.box.snr**2 * freedom / within)
             gains.append((len(seen) - 1) / 2 * math.log1p(between / within) - occam)
-    return max(gains, default=-math.inf) - math.log(len(parts))
-
-
-def uneven_heights(model: Model, found: Candidate) -> Floats:
-    """What each cycle of a box has more than the others, as far as they differ beyond the noise."""
-    numbers, ((sums, weights),) = _by_cycle(model, found, [found.fit.shape])
-    seen = weights > 1e-3 * weights.max()
-    variance = max(((sums[seen] ** 2 / weights[seen]).sum() - 2 * seen.sum()) / weights.sum(), 0.0)
-    return found.fit.shape * (sums * variance / (weights * variance + 1))[numbers]
-
-
-def _by_cycle(
-    model: Model, found: Candidate, columns: list[Floats]
-) -> tuple[Ints, list[tuple[Floats, Floats]]]:
-    """Each sample's cycle. For each column and cycle, its products with the residual and itself."""
-    assert found.box
-    fit, rows = found.fit, np.array([found.fit.residual, *columns])
-    widths = np.where(fit.shape, 1.0, found.errors.widths)
-    whiten(rows, model.errors(found.errors.noise, widths).whitener)
-    numbers = np.rint(fit.cycles * model.curve.times - found.box.box.centre).astype(np.int64)
-    numbers -= numbers[0]
-    return numbers, [(np.bincount(numbers, x * rows[0]), np.bincount(numbers, x * x)) for x in rows[1:]]
+    return max(gains, default=-math.inf) - math.log(len(rows) - 1)

@@ -69,6 +69,9 @@ def _gain_of_new_lines(model: Model, shorter: Candidate, cycles: float, multiple
     most = model.harmonics(cycles, multiple * len(shorter.fit.gains) + multiple - 1)
     left = model.curve._replace(values=shorter.fit.residual)
     longer = fit_harmonics(left, shorter.errors.whitener, cycles, most, multiple)
+    if longer.gain > -LONGER:  # the new lines had passed for noise, which blurs their frequency
+        errors = model.errors_of(longer.residual, shorter.errors.widths)
+        longer = fit_harmonics(left, errors.whitener, cycles, most, multiple)
     sigma = math.hypot(longer.uncertainty, shorter.fit.uncertainty / multiple, DETUNING / multiple)
     rarity = ANOTHER + log_trials(longer._replace(turn=0.0, uncertainty=sigma), model.highest)
     gains = np.minimum(longer.gains, rarity / np.sqrt(np.arange(len(longer.gains)) + 1))

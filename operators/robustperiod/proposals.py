@@ -50,7 +50,8 @@ class Proposals:
         noise, _, whitener, _ = self._null.errors
         if not noise.ratio:
             return np.empty(0)
-        weights = 1 / ((whitener.white + noise.ratio * noise.scale) * crowding(times))
+        weights = 1 / (whitener.white + noise.ratio * noise.scale)
+        weights /= 1.0 if self._model.cadence else crowding(times)
         weighted = weights * (residual - weights @ residual / weights.sum())
         highest = self._model.highest
         power = periodogram(times, weighted, highest, self._model.cadence)
@@ -59,7 +60,7 @@ class Proposals:
 
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
-        if not self._model.cadence and self._null.errors.cost < PULSED:
+        if not self._model.cadence and np.log(self._null.errors.widths).sum() < PULSED:
             return []
         found, sums = [], comb_sums(np.minimum(self._power[::2], TOOTH_CAP))
         for teeth, own in zip(TEETH, sums, strict=True):
@@ -103,7 +104,7 @@ class Proposals:
     def _peaks(self, power: Floats, count: int) -> Floats:
         peaks, heights = tallest_peaks(power, count)
         # No peak of a few samples can be high, however well they fit.
-        least = min(HOPEFUL, len(self.weights) / 10 - 10)
+        least = min(HOPEFUL - 2 * bool(self._null.errors.noise.ratio), len(self.weights) / 10 - 10)
         return peaks[heights > max(least, heights.max(initial=0) / 3 - 5) if len(peaks) else []]
 
 

@@ -15,6 +15,7 @@ _TOLERANCE = 0.02  # within which a period counts as right, as in Wen et al.
 _SLACK = 0.1  # cycles by which a fit may take a line below the fewest
 _NESTED = 7  # from this harmonic on, as with days in a week, it may outrank its fundamental
 _IN_TUNE = 0.2  # cycles
+_SHARP = 4  # harmonics
 _NOTABLE = 0.2  # share of the largest amplitude
 _CLEAR = 14.0  # times the noise: a fainter harmonic helps the fit, but is not named
 _RIVAL = 0.6  # share of the fundamental's amplitude
@@ -65,9 +66,10 @@ def _is_part(wave: Detection, stronger: Detection) -> bool:
     apart = abs(wave.cycles - order * stronger.cycles)
     if stronger.box or wave.box:
         return apart < _IN_TUNE * order**0.5 and (bool(stronger.box) or order == 1)
-    fitted = len(stronger.amplitudes)
-    width = max(2.5, 0.1 * stronger.cycles) if order <= fitted + 2 else 0.5 * (fitted > 4)
-    return apart < width and wave.amplitudes.max() < _RIVAL * stronger.amplitudes.max()
+    if order > len(stronger.amplitudes) + 2:  # only a sharp wave has lines beyond its fit
+        return apart < _IN_TUNE * order**0.5 and len(stronger.amplitudes) > _SHARP
+    is_weak = wave.amplitudes.max() < _RIVAL * stronger.amplitudes.max()
+    return bool(is_weak and apart < max(2.5, 0.1 * stronger.cycles))
 
 
 def _own_seasons(wave: Detection) -> list[int]:

@@ -1,5 +1,6 @@
 """From a series as it is given to its periods, in the default form and in the published one."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Band(NamedTuple):
         return enough and self.values.min() < self.values.max() and self.times[0] < self.times[-1]
 
 
-def search(bands: list[Band], params: SearchParams, folds: bool = True) -> list[Found]:
+def search(bands: list[Band], params: SearchParams, folds: bool = True, known: Sequence[float] = ()) -> list[Found]:
     """The periods that one or more bands share."""
     if len(bands) == 1:
         stretch = main_stretch(bands[0].times)
@@ -60,7 +61,7 @@ def search(bands: list[Band], params: SearchParams, folds: bool = True) -> list[
     if highest <= MIN_CYCLES:
         return []
     model = Model(curve, highest, cadence)
-    waves = find_waves(model, params.false_alarm, _resolution(curve.values), folds and cadence > 0)
+    waves = find_waves(model, params.false_alarm, _resolution(curve.values), folds and cadence > 0, [span / x for x in known])
     return rank(waves, span, highest)
 
 

@@ -1,0 +1,89 @@
+"""From proposed frequencies to a few full fits: quick fits decide which are worth one."""
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from .candidates import FEW_HARMONICS, Candidate, Errors, Model, distinct, is_new, screen
+from .proposals import Proposals
+
+RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
+WITHIN_REACH, REACH_SHARE = 15.0, 0.6  # a quick fit needs this share of the best gain, less that
+RELATIVES = (2, 3)  # a box is also tried at these multiples of its frequency
+SPARSE_RELATIVES = (1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6)  # and without a cadence at these
+
+
+class Finalists:
+    """The best `waves` and `boxes` of a curve, each with its own noise, and the `best` of all."""
+
+    def __init__(
+        self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float, folds: bool
+    ) -> None:
+        self.model, self.null = model, null
+        self._proposals = proposals = Proposals(model, null, earlier, faintest)
+        self._peaks: list[float] = []
+        self.combs = proposals.combs()
+        starts = self._best_wave(proposals.lines(), null.errors, [])
+        lead = max((one.fit.gain for one in starts), default=0.0)
+        if len(slow := proposals.slow_lines()):
+            starts += self._best_wave(slow, model.white(null), starts)
+        waves = [model.refined(one) for one in starts]
+        second_eclipse = [one.cycles for one in earlier[-1:] if one.box]
+        trials = second_eclipse + self.combs + (proposals.folds() if folds else [])
+        boxes = self._best_boxes(trials, lead) if trials else []
+
+        # The noise is fitted only roughly, so each is also tried in that of the best.
+        top = max([null, *waves, *boxes], key=lambda one: one.log_odds)
+        self.waves = [self._in_noise_of(top, one) for one in waves]
+        self.boxes = [self._in_noise_of(top, one) for one in boxes]
+        self.best = max([null, *self.waves, *self.boxes], key=lambda one: one.log_odds)
+
+    def aliases(self, best: Candidate) -> list[Candidate]:
+        """The other good peaks, fitted in the noise that the best shape leaves."""
+        model, found = self.model, []
+        tried = [one.cycles for one in self.waves]
+        for cycles in self._peaks:
+            if is_new(cycles, tried):
+                tried.append(cycles)
+                start = model.wave(cycles, max(len(best.fit.gains) + 2, FEW_HARMONICS), best.errors)
+                is_near = start.log_odds > best.log_odds - 2 * WITHIN_REACH
+                found.append(model.refined(start) if is_near else start)
+        return found
+
+    def _best_wave(self, trials: Floats, errors: Errors, had: list[Candidate]) -> list[Candidate]:
+        """The best peak, unless it is one of those `had`. The next best are kept as aliases."""
+        model = self.model
+        if len(trials) > 1:
+            most = model.harmonics(1.0, FEW_HARMONICS)
+            cycles, odds = screen(model.curve, errors.whitener, trials, most, model.highest)
+            order = np.argsort(-odds, kind="stable")
+            least = max(REACH_SHARE * odds.max() - WITHIN_REACH, -WITHIN_REACH / 2)
+            trials = cycles[order[odds[order] > least]]
+        count = max(RIVAL_SAMPLES // len(errors.widths), _FEWEST_RIVALS) + 1
+        self._peaks += trials[:count].tolist()
+        new = [x for x in trials[:1].tolist() if is_new(x, [one.cycles for one in had])]
+        return [model.wave(cycles, FEW_HARMONICS, errors) for cycles in new]
+
+    def _best_boxes(self, trials: list[float], lead: float) -> list[Candidate]:
+        """`lead` is the gain of the best wave in the same noise."""
+        model, (noise, widths, _, _) = self.model, self.null.errors
+        # Only the wildest samples are outliers at first, since the others may be the pulses.
+        errors = model.errors(noise, np.maximum(widths / np.partition(widths, -3)[-3], 1.0))
+
+        def quick(cycles: float) -> Candidate:
+            start = model.first_box(cycles, self._proposals.weighted, self._proposals.weights, errors)
+            if start.fit.gain < lead / 4 - WITHIN_REACH:
+                return start
+            return distinct([start, model.again(start, errors)])[0]
+
+        boxes = distinct([quick(cycles) for cycles in trials])
+        if boxes[0].fit.gain < max(REACH_SHARE * lead - WITHIN_REACH, 0.0):
+            return []
+        ratios = RELATIVES + (() if model.cadence else SPARSE_RELATIVES)
+        related = [x for ratio in ratios if 2 < (x := ratio * boxes[0].cycles) < model.highest]
+        boxes = distinct(boxes + [quick(x) for x in related if is_new(x, trials)])
+        return [model.refined(x) for x in boxes if x.fit.gain >= REACH_SHARE * boxes[0].fit.gain]
+
+    def _in_noise_of(self, top: Candidate, one: Candidate) -> Candidate:
+        if one.errors is top.errors or top is self.null or one.fit.gain < top.fit.gain / 4:
+            return one
+        return max(one, self.model.again(one, top.errors), key=lambda x: x.log_odds)
