@@ -75,7 +75,7 @@ def first_box(
             if wider[0, k] ** 2 > top * wider[1, k]:
                 top, place = wider[0, k] ** 2 / wider[1, k], k
         sums, wider = wider, sums
-        box = _allowed(Box((place + half) / _PHASES, 2 * half / _PHASES, half / _PHASES), step)
+        box = allowed(Box((place + half) / _PHASES, 2 * half / _PHASES, half / _PHASES), step)
         boxes[octave, 0], boxes[octave, 1], boxes[octave, 2] = box
         draw_box(times, cycles, box, rows[octave], phases)
         for i in range(len(times)):
@@ -93,7 +93,7 @@ def first_box(
 
 
 @vector_kernel
-def _allowed(box: Box, step: float) -> Box:
+def allowed(box: Box, step: float) -> Box:
     """No edge is steeper than the samples can show."""
     width = min(max(box.width, step, 1e-4), 0.8)
     return Box(box.centre, width, min(max(box.edge, step, _STEEPEST * width), width, 1 - width))
@@ -136,5 +136,5 @@ def fit_box(
         cycles, evidence, gain, moves[3], sigmas[3], np.full(1, amplitude), np.full(1, gain),
         shape, rise, residual,
     )  # fmt: skip
-    better = _allowed(Box(box.centre + moves[0], box.width + moves[1], box.edge + moves[2]), step)
+    better = allowed(Box(box.centre + moves[0], box.width + moves[1], box.edge + moves[2]), step)
     return fit, BoxFit(box, height, abs(factor[-1, base]) / sigma, better)

@@ -10,7 +10,7 @@ from ..models.red_noise import RED_ODDS, Noise, Whitener, deweighted, fit_noise,
 from ..numerics.arrays import Floats
 from ..numerics.kernel import array_kernel, kernel
 from ..numerics.sigma import mad_sigma
-from .boxes import Box, BoxFit, first_box, fit_box
+from .boxes import Box, BoxFit, allowed, first_box, fit_box
 
 OUTLIER_SIGMAS = 3.0
 FEW_HARMONICS, MOST_HARMONICS = 4, 32
@@ -97,6 +97,12 @@ class Model:
         step = cycles * self.cadence
         box = first_box(self.curve.times, weighted, weights, errors.whitener, cycles, step)
         return self.box(cycles, box, errors)
+
+    def oftener(self, found: Candidate, multiple: int, errors: Errors) -> Candidate:
+        """The same box, so many times as often."""
+        assert found.box
+        centre, width, edge = (multiple * each for each in found.box.box)
+        return self.box(multiple * found.cycles, allowed(Box(centre, width, edge), 0.0), errors)
 
     def again(self, last: Candidate, errors: Errors) -> Candidate:
         """The same shape, a step nearer to its best."""

@@ -57,7 +57,7 @@ def choose(
         return None
     ranked = distinct(waves + boxes + found.aliases(distinct(waves + boxes)[0]))
     log_odds = _against_noise(model, ranked, null)
-    if log_odds < needed and boxes:
+    if log_odds < needed and boxes and boxes[0].log_odds > ranked[0].log_odds - BOX_LENIENCE:
         ranked, log_odds = boxes, _against_noise(model, boxes, null)
     TRACE and print("  odds", log_odds, [_s(x, null) for x in ranked[:5]], ranked[0].box)
     if log_odds < least:
@@ -76,17 +76,20 @@ def _s(x, null):
     return f"{x.cycles:.3f}{'b' if x.box else 'h%d' % len(x.fit.gains)} {x.log_odds - null:.1f} g{x.fit.gain:.0f}"
 
 
-def _against_noise(model: Model, ranked: list[Candidate], null: float) -> float:
-    """The log odds of the first, or of an alias of it.
+def own_log_odds(model: Model, wave: Candidate) -> float:
+    """Against the noise that a wave leaves and, if that is red, the power beside its line."""
+    fit = wave.fit
+    log_odds = fit.gain - log_trials(fit, model.highest)
+    if not wave.errors.noise.ratio:
+        return log_odds
+    trials = fit.cycles * tallest(fit) * math.log(model.highest)
+    return min(log_odds, local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials))
 
-    A wave must beat noise that is fitted alone, its own noise, and the power beside its line.
-    """
+
+def _against_noise(model: Model, ranked: list[Candidate], null: float) -> float:
+    """The log odds of the first, or of an alias of it. `null` is those of noise fitted alone."""
     best = ranked[0]
     if best.box:
         return box_log_odds(model, best)
-    log_odds = min(best.log_odds - null, best.fit.gain - log_trials(best.fit, model.highest))
-    if best.errors.noise.ratio:
-        trials = best.cycles * tallest(best.fit) * math.log(model.highest)
-        local = local_gain(model.curve.times, best.fit, best.errors.whitener)
-        log_odds = min(log_odds, local - math.log(trials))
-    return log_odds + math.log(sum(math.exp(one.log_odds - best.log_odds) for one in ranked))
+    share = math.log(sum(math.exp(one.log_odds - best.log_odds) for one in ranked))
+    return min(best.log_odds - null, own_log_odds(model, best)) + share

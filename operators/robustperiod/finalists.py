@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from ..models.red_noise import deweighted
 from ..numerics.arrays import Floats
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model, distinct, is_new, screen
 from .proposals import Proposals
+from .ranking import MIN_CYCLES
 
 RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
 WITHIN_REACH, REACH_SHARE = 15.0, 0.6  # a quick fit needs this share of the best gain, less that
-RELATIVES = (2, 3)  # a box is also tried at these multiples of its frequency
-SPARSE_RELATIVES = (1 / 2, 1 / 3, 1 / 4, 1 / 5, 1 / 6)  # and without a cadence at these
+SHORTER, LONGER = (2, 3), (2, 3, 4, 5, 6)  # a box is also tried at its period over or times these
 
 
 class Finalists:
@@ -28,8 +29,7 @@ class Finalists:
             starts += self._best_wave(slow, model.white(null), starts)
         waves = [model.refined(one) for one in starts]
         second_eclipse = [one.cycles for one in earlier[-1:] if one.box]
-        trials = second_eclipse + self.combs + (proposals.folds() if folds else [])
-        boxes = self._best_boxes(trials, lead) if trials else []
+        boxes = self._best_boxes(second_eclipse + self.combs, proposals.folds() if folds else [], lead)
 
         # The noise is fitted only roughly, so each is also tried in that of the best.
         top = max([null, *waves, *boxes], key=lambda one: one.log_odds)
@@ -63,25 +63,31 @@ class Finalists:
         new = [x for x in trials[:1].tolist() if is_new(x, [one.cycles for one in had])]
         return [model.wave(cycles, FEW_HARMONICS, errors) for cycles in new]
 
-    def _best_boxes(self, trials: list[float], lead: float) -> list[Candidate]:
+    def _best_boxes(self, combs: list[float], folds: list[float], lead: float) -> list[Candidate]:
         """`lead` is the gain of the best wave in the same noise."""
+        if not combs + folds:
+            return []
         model, (noise, widths, _, _) = self.model, self.null.errors
         # Only the wildest samples are outliers at first, since the others may be the pulses.
         errors = model.errors(noise, np.maximum(widths / np.partition(widths, -3)[-3], 1.0))
+        whole = deweighted(self.null.fit.residual, errors.whitener)
+        clipped = self._proposals.weighted, self._proposals.weights
 
-        def quick(cycles: float) -> Candidate:
-            start = model.first_box(cycles, self._proposals.weighted, self._proposals.weights, errors)
-            if start.fit.gain < lead / 4 - WITHIN_REACH:
-                return start
-            return distinct([start, model.again(start, errors)])[0]
+        def best_of(starts: list[Candidate]) -> list[Candidate]:
+            least = max(lead, *(one.fit.gain for one in starts)) / 4 - WITHIN_REACH
+            return distinct(starts + [model.again(x, errors) for x in starts if x.fit.gain > least])
 
-        boxes = distinct([quick(cycles) for cycles in trials])
+        starts = [model.first_box(cycles, *whole, errors) for cycles in combs]
+        boxes = best_of(starts + [model.first_box(cycles, *clipped, errors) for cycles in folds])
         if boxes[0].fit.gain < max(REACH_SHARE * lead - WITHIN_REACH, 0.0):
             return []
-        ratios = RELATIVES + (() if model.cadence else SPARSE_RELATIVES)
-        related = [x for ratio in ratios if 2 < (x := ratio * boxes[0].cycles) < model.highest]
-        boxes = distinct(boxes + [quick(x) for x in related if is_new(x, trials)])
-        return [model.refined(x) for x in boxes if x.fit.gain >= REACH_SHARE * boxes[0].fit.gain]
+        if not model.cadence:  # a comb has too few teeth for a narrow eclipse
+            longer = [x for m in LONGER if (x := boxes[0].cycles / m) > MIN_CYCLES]
+            boxes = best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer]) + boxes[1:]
+        best = model.refined(boxes[0])
+        others = [model.oftener(best, m, errors) for m in SHORTER if m * best.cycles < model.highest]
+        least = REACH_SHARE * boxes[0].fit.gain
+        return [best, *(model.refined(x) for x in distinct(boxes[1:] + others) if x.fit.gain > least)]
 
     def _in_noise_of(self, top: Candidate, one: Candidate) -> Candidate:
         if one.errors is top.errors or top is self.null or one.fit.gain < top.fit.gain / 4:

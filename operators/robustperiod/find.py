@@ -1,5 +1,6 @@
 """The periods of an array."""
 
+import math
 from typing import Literal, NamedTuple, overload
 
 import numpy as np
@@ -14,8 +15,17 @@ from .search import MAX_BANDS, Band, search, search_as_published
 from .settings import FALSE_ALARM, Method, SearchParams
 
 
-class PeriodEstimate(NamedTuple):
+class _Estimate(NamedTuple):
+    period: float
+    uncertainty: float
+    confidence: float
+    aliases: tuple[float, ...]
+
+
+class PeriodEstimate(_Estimate):
     """A period as `find_periods` gives it with `details=True`.
+
+    It is a tuple of the first four attributes. The others are NaN unless `shape` is "box".
 
     >>> noise = np.random.default_rng(1).normal(size=500)
     >>> (found,) = find_periods(np.sin(np.arange(500) / 4) + noise, details=True)
@@ -30,6 +40,16 @@ class PeriodEstimate(NamedTuple):
     """The chance that the period is real, is no alias, and is right to within 2%."""
     aliases: tuple[float, ...]
     """Other periods that the samples do not rule out, likeliest first."""
+    shape: Literal["wave", "box"] = "wave"
+    """A box is a transit, an eclipse or a pulse."""
+    epoch: float = math.nan
+    """The middle of one box. The others lie whole periods from it."""
+    duration: float = math.nan
+    """From first to last contact."""
+    depth: float = math.nan
+    """By how much the values fall, in their own unit. It is negative if they rise."""
+    snr: float = math.nan
+    """The depth over its error, from all cycles together."""
 
 
 @overload
@@ -104,8 +124,15 @@ def find_periods(
     whole = Band(_beside(times, "times", size), series, _beside(errors, "errors", size))
     found = _search([_band(whole, rows) for rows in _band_rows(bands, size)], params)
     if details:
-        return [PeriodEstimate(x.period, x.uncertainty, x.confidence, x.aliases) for x in found]
+        return [_estimate(one) for one in found]
     return [one.period for one in found]
+
+
+def _estimate(found: Found) -> PeriodEstimate:
+    estimate = PeriodEstimate(found.period, found.uncertainty, found.confidence, found.aliases)
+    if found.transit:
+        vars(estimate).update(found.transit._asdict(), shape="box")
+    return estimate
 
 
 def _search(bands: list[Band], params: SearchParams) -> list[Found]:

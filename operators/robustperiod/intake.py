@@ -10,7 +10,7 @@ from ..contract.samples import IRREGULAR
 from ..numerics.arrays import Floats, Ints
 from ..numerics.kernel import kernel
 from .history import append
-from .ranking import MAX_ALIASES
+from .ranking import MAX_ALIASES, Transit
 
 COLUMNS = ("period1", "period2", "period3")
 SERIES = np.dtype(
@@ -20,6 +20,7 @@ SERIES = np.dtype(
         ("uncertainties", "f4", (MAX_PERIODS,)),  # as shares of the periods
         ("confidences", "f4", (MAX_PERIODS,)),
         ("aliases", "f8", (MAX_ALIASES,)),  # of the first period, padded with zeros
+        ("transits", "f8", (MAX_PERIODS, len(Transit._fields))),  # zeros for a wave
         ("sent", "f8", (MAX_PERIODS,)),  # the periods last published
         ("sent_confidence", "f8"),  # of the first of those
         ("due_time", "f8"),  # of a search out of turn, if `has_due_time`

@@ -1,4 +1,4 @@
-"""Reads version 1, which kept a ring of values a cadence apart, and periods in samples."""
+"""Reads the state of earlier versions."""
 
 from typing import Any
 
@@ -13,7 +13,18 @@ from .history import append
 from .intake import next_search
 
 
+def from_version_2(stored: StoredState, state: Bank, rows: Ints) -> None:
+    """It knew no shapes, and its default window was shorter."""
+    stored.copy_to(state, rows)
+    length = stored.state["numbers"].shape[1]
+    for n, row in enumerate(rows):
+        for name in ("operations", "numbers"):
+            state[name][row, :length] = np.roll(stored.state[name][n], -state["ring"]["first"][row])
+    state["ring"]["first"][rows] = 0
+
+
 def from_version_1(stored: StoredState, state: Bank, rows: Ints, window: int, every: int) -> None:
+    """It kept a ring of values a cadence apart, and periods in samples."""
     old, series = stored.state["series"], state["series"]
     _repack(
         state["ring"], state["operations"], state["numbers"], window, rows, stored.state["ring"],

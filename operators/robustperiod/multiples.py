@@ -15,7 +15,6 @@ LONGER = -4.5  # log prior odds that the period is twice that of the best shape
 ANOTHER = 1.5  # log prior odds against a further wave, unrelated to the best
 SCHEDULE = 1.0  # log prior odds that a shape which repeats with the sampling has its period
 DETUNING = 0.03  # cycles by which the lines of one wave may miss their places
-TALLER = 0.7
 _HINTED = -4.0  # log odds from which a multiple is a rival at all
 
 
@@ -25,7 +24,7 @@ def with_multiples(
     """The finalists and the best one's likeliest multiple: 2, 3, or one that is `proposed`."""
     best, *others = finalists
     order = tallest(best.fit)
-    if proposed is not None and order > 1 and best.fit.amplitudes[0] < TALLER * best.fit.amplitudes.max():
+    if proposed is not None and order > 1:
         # What joins a few lines always fits better than one of them, so begin from the tallest.
         proposed, harmonics = [best.cycles], len(best.fit.gains) // order + 2
         shorter = model.wave(min(best.cycles * order, model.highest), harmonics, best.errors)

@@ -1,26 +1,25 @@
 """RobustPeriod on a stream: searches each series' recent samples every so often."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..contract.bank import Layout
-from ..contract.events import MAX_PERIODS, PERIOD_FIELDS
+from ..contract.events import MAX_PERIODS
 from ..contract.operator import Operator, Result
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..numerics.arrays import Floats, Ints
 from . import intake
 from .history import history_layout, unpacked
-from .migration import from_version_1
-from .ranking import MAX_ALIASES, Found
+from .migration import from_version_1, from_version_2
+from .ranking import MAX_ALIASES, Found, Transit
 from .search import MAX_BANDS, Band, search, search_as_published
 from .settings import RobustPeriodParams
-from .steady import same_confidence, same_periods, steadied
+from .steady import fundamentals, same_confidence, same_periods, steadied
 
-_RECORD = np.dtype(
-    [*PERIOD_FIELDS, ("uncertainties", "f8", (MAX_PERIODS,)), ("aliases", "f8", (MAX_ALIASES,))]
-)
+_SETTLED_SAMPLES = 256
 _WEEK_CYCLES = 20.7  # of a day: the first moment at which the week can be found
 
 
@@ -44,7 +43,7 @@ class RobustPeriod(Operator):
     """
 
     Params = RobustPeriodParams
-    version = 2
+    version = 3
     outputs = ("periods",)
     columns = intake.COLUMNS
     joins_bands = True  # a search reads the rows of an object's other bands
@@ -65,7 +64,7 @@ class RobustPeriod(Operator):
         state, size = self.state, len(samples.rows)
         columns, start = np.empty((len(self.columns), size)), 0
         objects = np.zeros(size, np.int64) if samples.objects is None else samples.objects
-        records: list[tuple[Any, ...]] = []
+        records: list[dict[str, Any]] = []
         while True:
             index = intake.advance(
                 state["series"], state["ring"], state["operations"], state["numbers"],
@@ -98,9 +97,12 @@ class RobustPeriod(Operator):
         return Result(events=_events(records))
 
     def migrate(self, stored: StoredState, rows: Ints) -> Result:
-        if stored.version != 1:
+        if stored.version == 1:
+            from_version_1(stored, self.state, rows, self.params.window, self.params.every)
+        elif stored.version == 2:
+            from_version_2(stored, self.state, rows)
+        else:
             return super().migrate(stored, rows)
-        from_version_1(stored, self.state, rows, self.params.window, self.params.every)
         return Result()
 
     def _revise(self, row: int, name_hash: int) -> bool:
@@ -108,7 +110,13 @@ class RobustPeriod(Operator):
         series, own = self.state["series"][row], self._samples(row)
         was_irregular, span = series["irregular"], own.times[-1] - own.times[0] or 1.0
         held = _unpadded(series["periods"])
-        found = steadied(held, self._search(row, own)[0], self.params.false_alarm)
+        # To fit the periods that are held, and to search what they leave, is far cheaper than to
+        # begin anew. That is done only if anything has changed.
+        is_settled = not series["transits"].any() and len(own.times) >= _SETTLED_SAMPLES
+        known = fundamentals(held, series["confidences"].tolist()) if is_settled else []
+        found = steadied(held, self._search(row, own, known)[0], self.params.false_alarm)
+        if known and not same_periods(held, found, span):
+            found = steadied(held, self._search(row, own)[0], self.params.false_alarm)
         self._hold(row, found)
 
         holds = bool(found) and same_periods(held, found, span)
@@ -130,7 +138,7 @@ class RobustPeriod(Operator):
         series["announced"] = True
         return True
 
-    def _search(self, row: int, own: Band) -> tuple[list[Found], list[int]]:
+    def _search(self, row: int, own: Band, known: Sequence[float] = ()) -> tuple[list[Found], list[int]]:
         """The periods of a series, and the rows whose samples they rest on."""
         if self.params.method == "published":
             found = search_as_published(own, self.params, self.params.window)
@@ -138,7 +146,7 @@ class RobustPeriod(Operator):
             return found or [], [row]
         rows = self._bands_with(row)
         bands = [own if one == row else self._samples(one) for one in rows]
-        return search(bands, self.params, False), rows
+        return search(bands, self.params, self.params.transits, known), rows
 
     def _bands_with(self, row: int) -> list[int]:
         """The rows of one object's bands, in an order that does not depend on the rows."""
@@ -158,30 +166,33 @@ class RobustPeriod(Operator):
         series["periods"] = [one.period for one in found] + padding
         series["uncertainties"] = [one.uncertainty / one.period for one in found] + padding
         series["confidences"] = [one.confidence for one in found] + padding
+        series["transits"] = 0.0
+        for n, one in enumerate(found):
+            series["transits"][n] = one.transit or 0.0
         aliases = found[0].aliases if found else ()
         series["aliases"] = aliases + (0.0,) * (MAX_ALIASES - len(aliases))
 
-    def _record(self, row: int, index: int) -> tuple[Any, ...]:
+    def _record(self, row: int, index: int) -> dict[str, Any]:
         series = self.state["series"][row]
-        periods, aliases = (
-            np.where(series[x] > 0, series[x], np.nan) for x in ("periods", "aliases")
-        )
-        confidences = np.where(periods > 0, series["confidences"], np.nan)
-        uncertainties = periods * series["uncertainties"]
-        return (
-            index,
-            series["time"],
-            periods,
-            confidences,
-            series["irregular"],
-            uncertainties,
-            aliases,
-        )
+        periods = _unpadded(series["periods"])
+        count = len(periods)
+        uncertainties = series["periods"][:count] * series["uncertainties"][:count]
+        transits = [Transit._make(each) for each in series["transits"][:count].tolist()]
+        return {
+            "index": index,
+            "time": float(series["time"]),
+            "periods": periods,
+            "confidences": series["confidences"][:count].tolist(),
+            "irregular": bool(series["irregular"]),
+            "uncertainties": uncertainties[~np.isnan(uncertainties)].tolist(),
+            "aliases": _unpadded(series["aliases"]),
+            "shapes": [{"shape": "box", **x._asdict()} if x.snr else {"shape": "wave"} for x in transits],
+        }
 
 
 def _unpadded(periods: Floats) -> list[float]:
     return [period for period in periods.tolist() if period]
 
 
-def _events(records: list[tuple[Any, ...]]) -> dict[str, Any]:
-    return {"periods": np.array(records, _RECORD)} if records else {}
+def _events(records: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"periods": records} if records else {}

@@ -12,6 +12,7 @@ from .candidates import OUTLIER_SIGMAS, Candidate, Model
 from .curve import crowding
 from .folding import binned, box_periodogram, fold_bins
 from .periodogram import OVERSAMPLING, TEETH, comb_sums, local_means, periodogram, tallest_peaks
+from .ranking import SIDEBAND
 
 SCREENED_SAMPLES = 12_000  # peaks times samples: the fewer the samples, the more peaks are tried
 _FEWEST_PEAKS, _MOST_PEAKS = 3, 300
@@ -19,7 +20,6 @@ HOPEFUL = 3.5  # a peak's height less the log of its frequency; noise passes it 
 TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
 COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
-SIDEBAND = 0.6  # share of an earlier line's amplitude, below which a peak beside it is its own
 PULSED = 5.0  # cost of the outliers, without which a search at any times spares itself the combs
 
 

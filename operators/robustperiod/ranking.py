@@ -7,19 +7,27 @@ import numpy as np
 
 from ..contract.events import MAX_PERIODS
 from ..numerics.arrays import Floats
+from .boxes import BoxFit
 
 MIN_CYCLES = 2.9  # three, less the error of measuring them
 MAX_ALIASES = 3
 ALIAS_CHANCE = 0.01  # from which a rival period is named
 _TOLERANCE = 0.02  # within which a period counts as right, as in Wen et al.
-_SLACK = 0.1  # cycles by which a fit may take a line below the fewest
-_NESTED = 7  # from this harmonic on, as with days in a week, it may outrank its fundamental
-_IN_TUNE = 0.2  # cycles
-_SHARP = 4  # harmonics
-_NOTABLE = 0.2  # share of the largest amplitude
-_CLEAR = 14.0  # times the noise: a fainter harmonic helps the fit, but is not named
-_RIVAL = 0.6  # share of the fundamental's amplitude
-_FAINT = 0.05  # share of the strongest period's amplitude
+IN_TUNE = 0.2  # cycles by which a harmonic may miss its place
+SIDEBAND = 0.6  # share of a wave's amplitude, under which a line beside its own is a part of it
+NOTABLE = 0.2  # share of the largest amplitude
+RIVAL = 0.6  # share of the fundamental's amplitude, from which a harmonic is named
+_FEW_LINES = 3
+_CLEAR = 14.0  # log evidence; a fainter harmonic helps the fit, but is not named
+
+
+class Transit(NamedTuple):
+    """A box that comes once a period."""
+
+    epoch: float  # the middle of one, near the middle of the samples
+    duration: float  # from first to last contact
+    depth: float  # negative for a rise
+    snr: float
 
 
 class Detection(NamedTuple):
@@ -31,7 +39,15 @@ class Detection(NamedTuple):
     contrasts: Floats  # the log evidence that each adds
     chance: float  # that noise alone gives something as significant
     rivals: dict[float, float]  # other frequencies that would explain it, and the chance of each
-    box: tuple | None = None
+    box: BoxFit | None = None
+
+
+class Scales(NamedTuple):
+    """What turns a curve's times and values back into those of the series."""
+
+    middle: float
+    span: float
+    unit: float
 
 
 class Found(NamedTuple):
@@ -41,7 +57,7 @@ class Found(NamedTuple):
     uncertainty: float = math.nan  # one sigma of the period
     ambiguity: float = 0.0  # chance that the true period is another, such as an alias
     aliases: tuple[float, ...] = ()  # the likeliest of those
-    box: tuple | None = None
+    transit: Transit | None = None
 
     @property
     def confidence(self) -> float:
@@ -50,14 +66,14 @@ class Found(NamedTuple):
         return float((1 - self.chance) * (1 - self.ambiguity) * math.erf(sigmas / math.sqrt(2)))
 
 
-def rank(waves: list[Detection], span: float, most_cycles: float) -> list[Found]:
-    """The periods of shapes in a series that lasts `span`: strongest first, and then harmonics."""
+def rank(waves: list[Detection], scales: Scales, most_cycles: float) -> list[Found]:
+    """The periods of shapes: strongest first, and then harmonics."""
     kept: list[Detection] = []
     for wave in sorted(waves, key=lambda wave: -(wave.amplitudes @ wave.amplitudes)):
         if not any(_is_part(wave, stronger) for stronger in kept):
             kept.append(wave)
     named = [(wave, 1) for wave in kept] + [(x, k) for x in kept for k in _own_seasons(x)]
-    return [_named(wave, k, span, most_cycles) for wave, k in named[:MAX_PERIODS]]
+    return [_named(wave, k, scales, most_cycles) for wave, k in named[:MAX_PERIODS]]
 
 
 def _is_part(wave: Detection, stronger: Detection) -> bool:
@@ -65,21 +81,22 @@ def _is_part(wave: Detection, stronger: Detection) -> bool:
     order = max(round(wave.cycles / stronger.cycles), 1)
     apart = abs(wave.cycles - order * stronger.cycles)
     if stronger.box or wave.box:
-        return apart < _IN_TUNE * order**0.5 and (bool(stronger.box) or order == 1)
+        return apart < IN_TUNE * order**0.5 and (bool(stronger.box) or order == 1)
     if order > len(stronger.amplitudes) + 2:  # only a sharp wave has lines beyond its fit
-        return apart < _IN_TUNE * order**0.5 and len(stronger.amplitudes) > _SHARP
-    is_weak = wave.amplitudes.max() < _RIVAL * stronger.amplitudes.max()
+        return apart < IN_TUNE * order**0.5 and len(stronger.amplitudes) > _FEW_LINES + 1
+    is_weak = wave.amplitudes.max() < SIDEBAND * stronger.amplitudes.max()
     return bool(is_weak and apart < max(2.5, 0.1 * stronger.cycles))
 
 
 def _own_seasons(wave: Detection) -> list[int]:
     """The harmonics that rival the fundamental, in a wave that is no more than a few lines."""
     own = wave.amplitudes * (wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2))
-    notable = np.flatnonzero(own > _NOTABLE * own.max()).tolist()
-    return [k + 1 for k in notable if k and own[k] >= _RIVAL * own[0] and len(notable) <= 3]
+    notable = np.flatnonzero(own > NOTABLE * own.max()).tolist()
+    return [k + 1 for k in notable if k and own[k] >= RIVAL * own[0] and len(notable) <= _FEW_LINES]
 
 
-def _named(wave: Detection, k: int, span: float, most_cycles: float) -> Found:
+def _named(wave: Detection, k: int, scales: Scales, most_cycles: float) -> Found:
+    span = scales.span
     period = float(span / min(k * wave.cycles, most_cycles))
     # A harmonic is no less a period if the fundamental is in truth a multiple or a part of ours.
     rivals = {
@@ -93,4 +110,10 @@ def _named(wave: Detection, k: int, span: float, most_cycles: float) -> Found:
     aliases = tuple(float(span / (k * cycles)) for cycles in likely[:MAX_ALIASES])
     strength = float(np.linalg.norm(wave.amplitudes) if k == 1 else wave.amplitudes[k - 1] / 2)
     uncertainty = float(period * wave.uncertainty / wave.cycles)
-    return Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases, wave.box)
+    found = Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases)
+    if not wave.box:
+        return found
+    (centre, width, edge), height, snr, _ = wave.box
+    epoch = scales.middle + (centre - round(centre)) * period
+    transit = Transit(epoch, (width + edge) * period, -height * scales.unit, snr)
+    return found._replace(transit=Transit._make(map(float, transit)))

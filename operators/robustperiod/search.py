@@ -13,7 +13,7 @@ from ..numerics.order import array_median
 from .candidates import Model
 from .curve import pooled, standardised
 from .published import published_periods
-from .ranking import MIN_CYCLES, Found, rank
+from .ranking import MIN_CYCLES, Found, Scales, rank
 from .sampling import cadence_of, highest_frequency, main_stretch
 from .settings import SearchParams
 from .waves import find_waves
@@ -43,8 +43,10 @@ class Band(NamedTuple):
         return enough and self.values.min() < self.values.max() and self.times[0] < self.times[-1]
 
 
-def search(bands: list[Band], params: SearchParams, folds: bool = True, known: Sequence[float] = ()) -> list[Found]:
-    """The periods that one or more bands share."""
+def search(
+    bands: list[Band], params: SearchParams, transits: bool = True, known: Sequence[float] = ()
+) -> list[Found]:
+    """The periods that one or more bands share. On a cadence, those `known` are fitted first."""
     if len(bands) == 1:
         stretch = main_stretch(bands[0].times)
         if stretch.stop - stretch.start >= _LONG_STRETCH:
@@ -61,8 +63,10 @@ def search(bands: list[Band], params: SearchParams, folds: bool = True, known: S
     if highest <= MIN_CYCLES:
         return []
     model = Model(curve, highest, cadence)
-    waves = find_waves(model, params.false_alarm, _resolution(curve.values), folds and cadence > 0, [span / x for x in known])
-    return rank(waves, span, highest)
+    cycles = [x for period in known if cadence and MIN_CYCLES <= (x := span / period) <= highest]
+    faintest, folds = _resolution(curve.values), transits and cadence > 0
+    waves = find_waves(model, params.false_alarm, faintest, folds, cycles)
+    return rank(waves, Scales(start + span / 2, span, unit), highest)
 
 
 def _resolution(values: Floats) -> float:

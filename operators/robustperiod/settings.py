@@ -34,17 +34,24 @@ class SearchParams(Params):
 
 class RobustPeriodParams(SearchParams):
     window: Window = param(
-        8192,
-        "The most samples that are kept and searched; irregular times leave room for a quarter as "
-        "many. The longest period is a third of the time that they span.",
+        20_480,
+        "The most samples that are kept and searched, which by default are a TESS sector at two "
+        "minutes. Irregular times leave room for a quarter as many. The longest period "
+        "is a third of the time that they span.",
         ge=32,
         le=2**22,
     )
     every: Window = param(
-        4096,
+        8192,
         "The most samples between two searches. A series is searched more often while it is "
         "young, or its estimate changes.",
         ge=1,
         le=2**40,
+        keeps_state=True,
+    )
+    transits: bool = param(
+        True,
+        "Whether to fold the series in search of transits that are too faint to be seen singly. "
+        "Pulses and eclipses that stand out of the noise are found without it.",
         keeps_state=True,
     )

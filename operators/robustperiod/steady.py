@@ -28,6 +28,13 @@ def same_periods(before: list[float], found: list[Found], span: float) -> bool:
     )
 
 
+def fundamentals(held: list[float], confidences: list[float]) -> list[float]:
+    """The periods that are no harmonic of an earlier one, or none unless all are likely."""
+    if min(confidences[: len(held)], default=0.0) < _UNSURE:
+        return []
+    return [x for n, x in enumerate(held) if not any(_is_harmonic(x, y) for y in held[:n])]
+
+
 def same_confidence(before: float, now: float) -> bool:
     return now >= _UNSURE if before >= _SURE else now < _SURE
 
@@ -49,6 +56,10 @@ def _in_held_order(ranked: list[tuple[int, Found]]) -> list[Found]:
 
 
 def _stays_ahead(place: int, one: Found, other_place: int, other: Found) -> bool:
-    ratio = other.period / one.period
-    is_harmonic = 1.5 < ratio < 6.5 and abs(ratio / round(ratio) - 1) < 0.02
+    is_harmonic = _is_harmonic(one.period, other.period)
     return place < other_place and other.strength < _OVERTAKES * one.strength and not is_harmonic
+
+
+def _is_harmonic(period: float, longer: float) -> bool:
+    ratio = longer / period
+    return 1.5 < ratio < 6.5 and abs(ratio / round(ratio) - 1) < 0.02

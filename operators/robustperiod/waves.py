@@ -6,15 +6,16 @@ import numpy as np
 
 from ..models.harmonics import log_trials, stepped
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model
-from .choice import Choice, choose
+from .choice import Choice, choose, own_log_odds
 from .leftovers import without_leftovers
 from .ranking import Detection
 
 MOST_WAVES = 6
 FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one's
-# Several waves pass for one another's red noise. So a doubtful one is subtracted too, and stands
-# if the next is then decisive.
-TENTATIVE, MOST_TENTATIVE, DECISIVE = -2.0, 2, 10.0  # log odds, a count, and log odds to spare
+# Several waves pass for one another's red noise. So a doubtful one is subtracted too, and is tested
+# again without the others, at a price.
+TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -2.0, 2, 4.0  # log odds, a count, and log odds
+_SURE = 15.0  # log odds
 
 
 def find_waves(
@@ -42,12 +43,12 @@ def find_waves(
         faintest = max(faintest, FAINTEST * choice.best.fit.amplitudes.max())
         if sum(choice.rivals.values()) > 0.5:
             break  # what a likely alias leaves is not worth a search
-    for n in reversed(range(len(found) - 1)):  # the later shapes had biased these, as their noise
-        assert errors
+    for n in reversed(range(len(found)) if len(found) > 1 else ()):
+        assert errors  # the other shapes had biased each, and passed for its noise
         whole = model.of(model.curve.values + found[n].best.fit.shape)
-        best = whole.again(found[n].best, errors)
-        odds = best.fit.gain - log_trials(best.fit, model.highest)
-        odds = max(found[n].log_odds, min(found[n + 1].log_odds - DECISIVE, odds))
+        best, odds = whole.again(found[n].best, errors), found[n].log_odds
+        if odds < _SURE and not best.box:
+            odds = max(odds, own_log_odds(whole, best) - SECOND_LOOK)
         found[n] = found[n]._replace(best=best, log_odds=odds)
         model = whole.of(whole.curve.values - best.fit.shape)
     return [_detection(one) for one in found if one.log_odds > needed]
