@@ -47,7 +47,7 @@ def choose(
     rounds = [Finalists(x, x.without_wave(errors), earlier, faintest, folds) for x in models]
     found = max(rounds, key=lambda one: one.best.log_odds)
     model, null = found.model, max(one.null.log_odds for one in rounds)
-    least = tentative if found.null.errors.noise.ratio else needed
+    least = tentative if found.null.errors.noise.ratio and model.cadence else needed
 
     boxes = [x for x in found.boxes if x.log_odds > null - BOX_LENIENCE]
     boxes = distinct([x for x in boxes if box_log_odds(model, x) > needed])

@@ -51,7 +51,8 @@ def pooled(bands: Sequence[tuple[Floats, Floats, Floats]]) -> tuple[Curve, float
     times = np.concatenate([times for times, _, _ in bands])
     values = np.concatenate([values for values, _, _ in parts]) * gains[numbers]
     variances = np.concatenate([variances for _, variances, _ in parts]) * gains[numbers] ** 2
-    order, variances = np.argsort(times, kind="stable"), variances / array_median(variances)
+    order = np.argsort(times, kind="stable") if len(bands) > 1 else slice(None)
+    variances /= array_median(variances)
     times = (times[order] - times.min()) / np.ptp(times) - 0.5
     curve = Curve(times, values[order], variances[order], numbers[order], len(bands))
     return curve, float(parts[0][2] / gains[0])
@@ -60,11 +61,13 @@ def pooled(bands: Sequence[tuple[Floats, Floats, Floats]]) -> tuple[Curve, float
 def levelled(curve: Curve) -> Curve | None:
     """The curve with a level for each stretch, if it jumps across a gap as joined sectors do."""
     spacings, size = np.diff(curve.times), len(curve.times)
+    if curve.band_count > 1 or spacings.max() <= _GAP * spacings.min():
+        return None
     gaps = np.flatnonzero(spacings > _GAP * array_median(spacings))
     edges = [0]
     for edge in np.sort(gaps[np.argsort(-spacings[gaps])[: 2 * _MOST_STRETCHES]]) + 1:
         edges += [edge] * bool(edges[-1] + _SHORTEST_STRETCH <= edge <= size - _SHORTEST_STRETCH)
-    if curve.band_count > 1 or len(edges) == 1:
+    if len(edges) == 1:
         return None
     stretches = np.split(curve.values, edges[1:])
     levels = [(array_median(x), robust_sigma(x - array_median(x))) for x in stretches]

@@ -119,11 +119,11 @@ class RobustPeriod(Operator):
             found = steadied(held, self._search(row, own)[0], self.params.false_alarm)
         self._hold(row, found)
 
-        holds = bool(found) and same_periods(held, found, span)
+        is_young = len(own.times) < self.params.window
+        holds = same_periods(held, found, span) and bool(found or not is_young)
         schedule = self.params.window, self.params.every, int(name_hash)
         series["due"] = intake.next_search(int(series["count"]), holds, *schedule)
         series["due_time"] = own.times[0] + _WEEK_CYCLES * found[0].period if found else 0.0
-        is_young = len(own.times) < self.params.window
         series["has_due_time"] = bool(found) and is_young and series["due_time"] > series["time"]
 
         confidence = found[0].confidence if found else 0.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..models.harmonics import fill_phasors
 from ..numerics.arrays import Floats
-from ..numerics.kernel import array_kernel
+from ..numerics.kernel import array_kernel, vector_kernel
 from .ranking import MIN_CYCLES
 
 OVERSAMPLING = 4
@@ -17,6 +17,7 @@ TEETH = (2, 4, 8, 16, 32)
 _FIXED_POINT = 5  # bits in which a tooth's share of the last one is exact
 _BLOCK = 2**13  # frequencies in one transform: it stays in the cache, and single precision serves
 _NARROWEST_BAND = 32 * OVERSAMPLING  # ordinates over which the local mean power is taken
+_CACHED = 1024  # combs that are summed at once
 _FILLED = 0.2  # share of the cadences that hold a sample, from which an FFT is the faster way
 _LOWEST_PEAK = 2.5  # times the local mean
 
@@ -38,10 +39,15 @@ def periodogram(times: Floats, weighted: Floats, highest: float, cadence: float)
     power, block = np.empty((-(-count // _BLOCK), _BLOCK)), np.empty(_BLOCK, np.complex64)
     for own in power:
         plan.execute(turned.astype(np.complex64), out=block)
-        np.add(block.real * block.real, block.imag * block.imag, out=own)
+        _square(block, unit, own)
         turned *= turn
-    power *= unit**2
     return power.ravel()[:count]
+
+
+@vector_kernel
+def _square(transform: NDArray[np.complex64], unit: float, power: Floats) -> None:
+    for k in range(len(power)):
+        power[k] = (transform[k].real ** 2 + transform[k].imag ** 2) * unit**2
 
 
 def _on_cadence(times: Floats, weighted: Floats, count: int, cadence: float) -> Floats:
@@ -85,13 +91,18 @@ def _plan() -> Any:
     return _plans.plan
 
 
+@array_kernel
 def local_means(power: Floats) -> Floats:
     """For each ordinate, the mean of its octave, which is about flat if the noise was whitened."""
     start, means = 0, np.empty(len(power))
     while start < len(power):
         stop = max(2 * start, _NARROWEST_BAND)
-        stop = stop if 1.5 * stop < len(power) else len(power)
-        means[start:stop], start = power[start:stop].mean() or 1.0, stop
+        stop, total = stop if 1.5 * stop < len(power) else len(power), 0.0
+        for each in power[start:stop]:
+            total += each
+        for k in range(start, stop):
+            means[k] = total / (stop - start) if total > 0 else 1.0
+        start = stop
     return means
 
 
@@ -101,11 +112,15 @@ def comb_sums(power: Floats) -> Floats:
     sums, previous = np.empty((len(TEETH), len(power))), power
     for level in range(len(TEETH)):
         own, stride = sums[level], 2**_FIXED_POINT // TEETH[level]
-        for last in range(len(power)):
-            total = previous[last]
+        for start in range(0, len(power), _CACHED):
+            part = own[start : start + _CACHED]
+            for n in range(len(part)):
+                part[n] = previous[start + n]
             for share in range(stride, 2**_FIXED_POINT, 2 * stride):  # the odd teeth are new
-                total += power[np.uint64((last * share + 2**_FIXED_POINT // 2) >> _FIXED_POINT)]
-            own[last] = total
+                place = np.uint64(start * share + 2**_FIXED_POINT // 2)
+                for n in range(len(part)):
+                    part[n] += power[place >> np.uint64(_FIXED_POINT)]
+                    place += np.uint64(share)
         previous = own
     return sums
 

@@ -48,7 +48,7 @@ class Proposals:
         """Red noise takes up a strong wave, so these are the peaks of the plain periodogram."""
         times, residual = self._model.curve.times, self._null.fit.residual
         noise, _, whitener, _ = self._null.errors
-        if not noise.ratio:
+        if not noise.ratio or (self._earlier and not self._model.cadence):
             return np.empty(0)
         weights = 1 / (whitener.white + noise.ratio * noise.scale)
         weights /= 1.0 if self._model.cadence else crowding(times)
@@ -60,7 +60,8 @@ class Proposals:
 
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
-        if not self._model.cadence and np.log(self._null.errors.widths).sum() < PULSED:
+        is_pulsed = not self._earlier and np.log(self._null.errors.widths).sum() > PULSED
+        if not (self._model.cadence or is_pulsed):
             return []
         found, sums = [], comb_sums(np.minimum(self._power[::2], TOOTH_CAP))
         for teeth, own in zip(TEETH, sums, strict=True):

@@ -18,6 +18,8 @@ _LONGEST_GAP = 0.6  # share of the whole span
 def cadence_of(times: Floats) -> float:
     """The spacing below which the times cannot tell a period from its alias, or 0 if none."""
     spacings = np.diff(times)
+    if spacings.max() <= spacings.min() * (1 + _ON_SPARSE_CADENCE):
+        return float(times[-1] - times[0]) / len(spacings)
     spacings = spacings[spacings > 0]
     usual = array_median(spacings)
     if len(times) >= _MANY and (np.abs(spacings[1:] / spacings[:-1] - 1) <= JITTER).mean() > 0.75:
