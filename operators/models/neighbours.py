@@ -9,7 +9,8 @@ from ..numerics.kernel import array_kernel
 from .harmonics import Fit, dot, fill_phasors, tallest
 from .red_noise import Whitener, whiten
 
-NEIGHBOURS = 6  # frequencies on each side, a cycle apart
+NEIGHBOURS = 6  # frequencies on each side
+SPACING = 0.04  # share of the frequency between them, which keeps clear of a wave's own sidebands
 _NEAREST = 1.25  # cycles; nearer than that, the fit has taken the noise's power too
 
 
@@ -24,7 +25,7 @@ def local_gain(times: Floats, fit: Fit, noise: Whitener) -> float:
     for sign in (-1, 1):
         count = 0
         for n in range(NEIGHBOURS):
-            beside = order * fit.cycles + sign * (_NEAREST + n)
+            beside = order * fit.cycles + sign * max(_NEAREST + n, SPACING * (n + 1.5) * order * fit.cycles)
             nearest = min(max(np.rint(beside / fit.cycles), 1.0), len(fit.gains))
             if beside > 1 and abs(beside - nearest * fit.cycles) > _NEAREST / 2:
                 fill_phasors(times, beside, rows[count + 1], rows[count + 2])

@@ -17,6 +17,7 @@ FEW_HARMONICS, MOST_HARMONICS = 4, 32
 _SAMPLES_A_HARMONIC = 4
 _MOST_PRODUCTS = 2**19  # samples times harmonics squared, which bounds the cost of a fit
 _ROUNDS = 5
+_JITTER = 0.01  # log odds a sample, by which the noise of a part of the samples may fit worse
 _SAME_PEAK = 0.5  # cycles
 _SIGMA_SAMPLES = 512  # that tell an outlier well enough
 
@@ -121,7 +122,8 @@ class Model:
             else:
                 last = self.again(last, self.errors_of(last.fit.residual, widths))
             gain = last.log_odds - best.log_odds
-            best = last if gain > 0 else best
+            if gain > (-_JITTER * len(widths) if last.fit.gain > best.fit.gain else 0):
+                best = last._replace(log_odds=max(last.log_odds, best.log_odds))
             if (step or last.fit.gain < 0) and gain < 1 + best.fit.gain / 50:
                 break
         return best

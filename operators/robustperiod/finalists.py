@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..models.harmonics import log_trials
 from ..models.red_noise import deweighted
 from ..numerics.arrays import Floats
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model, distinct, is_new, screen
@@ -27,15 +28,11 @@ class Finalists:
         lead = max((one.fit.gain for one in starts), default=0.0)
         if len(slow := proposals.slow_lines()):
             starts += self._best_wave(slow, model.white(null), starts)
-        waves = [model.refined(one) for one in starts]
         second_eclipse = [one.cycles for one in earlier[-1:] if one.box]
-        boxes = self._best_boxes(second_eclipse + self.combs, proposals.folds() if folds else [], lead)
-
-        # The noise is fitted only roughly, so each is also tried in that of the best.
-        top = max([null, *waves, *boxes], key=lambda one: one.log_odds)
-        self.waves = [self._in_noise_of(top, one) for one in waves]
-        self.boxes = [self._in_noise_of(top, one) for one in boxes]
-        self.best = max([null, *self.waves, *self.boxes], key=lambda one: one.log_odds)
+        folded = proposals.folds() if folds else []
+        self.waves = [self._refined(one) for one in starts]
+        self.boxes = self._best_boxes(second_eclipse + self.combs, folded, lead)
+        self.best = distinct([null, *self.waves, *self.boxes])[0]
 
     def aliases(self, best: Candidate) -> list[Candidate]:
         """The other good peaks, fitted in the noise that the best shape leaves."""
@@ -46,7 +43,7 @@ class Finalists:
                 tried.append(cycles)
                 start = model.wave(cycles, max(len(best.fit.gains) + 2, FEW_HARMONICS), best.errors)
                 is_near = start.log_odds > best.log_odds - 2 * WITHIN_REACH
-                found.append(model.refined(start) if is_near else start)
+                found.append(self._refined(start) if is_near else self._capped(start))
         return found
 
     def _best_wave(self, trials: Floats, errors: Errors, had: list[Candidate]) -> list[Candidate]:
@@ -84,12 +81,15 @@ class Finalists:
         if not model.cadence:  # a comb has too few teeth for a narrow eclipse
             longer = [x for m in LONGER if (x := boxes[0].cycles / m) > MIN_CYCLES]
             boxes = best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer]) + boxes[1:]
-        best = model.refined(boxes[0])
+        best = self._refined(boxes[0])
         others = [model.oftener(best, m, errors) for m in SHORTER if m * best.cycles < model.highest]
         least = REACH_SHARE * boxes[0].fit.gain
-        return [best, *(model.refined(x) for x in distinct(boxes[1:] + others) if x.fit.gain > least)]
+        return [best, *(self._refined(x) for x in distinct(boxes[1:] + others) if x.fit.gain > least)]
 
-    def _in_noise_of(self, top: Candidate, one: Candidate) -> Candidate:
-        if one.errors is top.errors or top is self.null or one.fit.gain < top.fit.gain / 4:
-            return one
-        return max(one, self.model.again(one, top.errors), key=lambda x: x.log_odds)
+    def _refined(self, start: Candidate) -> Candidate:
+        return self._capped(self.model.refined(start))
+
+    def _capped(self, one: Candidate) -> Candidate:
+        """Noise is fitted only roughly. A shape gains no more than it does within its own."""
+        most = self.null.log_odds + one.fit.gain - log_trials(one.fit, self.model.highest)
+        return one._replace(log_odds=min(one.log_odds, most))

@@ -80,8 +80,10 @@ def _is_part(wave: Detection, stronger: Detection) -> bool:
     """Whether it is a second eclipse, an overtone, or a sideband from an unsteady wave."""
     order = max(round(wave.cycles / stronger.cycles), 1)
     apart = abs(wave.cycles - order * stronger.cycles)
+    if order == 1 and apart < 1:  # the samples cannot tell them apart
+        return True
     if stronger.box or wave.box:
-        return apart < IN_TUNE * order**0.5 and (bool(stronger.box) or order == 1)
+        return bool(stronger.box) and apart < IN_TUNE * order**0.5
     if order > len(stronger.amplitudes) + 2:  # only a sharp wave has lines beyond its fit
         return apart < IN_TUNE * order**0.5 and len(stronger.amplitudes) > _FEW_LINES + 1
     is_weak = wave.amplitudes.max() < SIDEBAND * stronger.amplitudes.max()

@@ -14,7 +14,7 @@ MOST_WAVES = 6
 FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one's
 # Several waves pass for one another's red noise. So a doubtful one is subtracted too, and is tested
 # again without the others, at a price.
-TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -2.0, 2, 4.0  # log odds, a count, and log odds
+TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -1.0, 2, 4.0  # log odds, a count, and log odds
 _SURE = 15.0  # log odds
 
 
