@@ -19,7 +19,7 @@ LANES = 32  # models in a bank; fewer would take as long, since each step waits 
 _FIRST_RATIOS = (-1.5, 1.5, 4.5, 7.5)  # logs of the process' variance over the white one
 _MOST_RATIO = 16.0  # log; beyond it, the filter's variances lose their digits
 _REFINEMENTS = 2
-_FITTED, _THINNING = 768, 12  # the noise is fitted to so many samples, or to one in so many
+FITTED, _THINNING = 768, 12  # the noise is fitted to so many samples, or to one in so many
 _RUN = 16  # of them in a row
 _SAME_SPACING = 0.01  # share by which it may change and keep its transition, while fitting
 _UNDERFLOW = 16  # samples whose precisions can be multiplied before a logarithm is due
@@ -52,7 +52,7 @@ def fit_noise(times: Floats, variances: Floats, widths: Floats, residual: Floats
 
     `variances` are those of the error bars, with a median of 1. `widths` multiply the outliers'.
     """
-    if len(times) > _FITTED:
+    if len(times) > FITTED:
         times, variances = _thinned(times), _thinned(variances)
         widths, residual = _thinned(widths), _thinned(residual)
     white, to_beat = _white_noise(variances, widths, residual)
@@ -78,7 +78,7 @@ def fit_noise(times: Floats, variances: Floats, widths: Floats, residual: Floats
 @array_kernel
 def _thinned(values: Floats) -> Floats:
     """Short runs spread over the whole series, which show the noise at every time scale."""
-    runs = max(_FITTED, len(values) // _THINNING) // _RUN
+    runs = max(FITTED, len(values) // _THINNING) // _RUN
     kept, spare = np.empty(runs * _RUN), len(values) - runs * _RUN
     for i in range(len(kept)):
         kept[i] = values[i + i // _RUN * spare // (runs - 1)]

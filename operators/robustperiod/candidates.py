@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.harmonics import Curve, Fit, climb, fit_harmonics, log_trials, stepped
-from ..models.red_noise import RED_ODDS, Noise, Whitener, deweighted, fit_noise, whitener
+from ..models.red_noise import FITTED, RED_ODDS, Noise, Whitener, deweighted, fit_noise, whitener
 from ..numerics.arrays import Floats
 from ..numerics.kernel import array_kernel, kernel
 from ..numerics.sigma import mad_sigma
@@ -50,6 +50,7 @@ class Model:
         size = len(curve.times)
         affordable = min(max(math.isqrt(_MOST_PRODUCTS // size), 2 * FEW_HARMONICS), MOST_HARMONICS)
         self._most = min((size - curve.band_count - 1) // _SAMPLES_A_HARMONIC, affordable)
+        self.jitter = _JITTER * max(size - FITTED, 0)
 
     def of(self, values: Floats) -> "Model":
         return Model(self.curve._replace(values=values), self.highest, self.cadence)
@@ -122,7 +123,7 @@ class Model:
             else:
                 last = self.again(last, self.errors_of(last.fit.residual, widths))
             gain = last.log_odds - best.log_odds
-            if gain > (-_JITTER * len(widths) if last.fit.gain > best.fit.gain else 0):
+            if gain > (-self.jitter if last.fit.gain > best.fit.gain else 0):
                 best = last._replace(log_odds=max(last.log_odds, best.log_odds))
             if (step or last.fit.gain < 0) and gain < 1 + best.fit.gain / 50:
                 break

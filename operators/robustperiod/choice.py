@@ -17,7 +17,9 @@ from .ranking import MIN_CYCLES
 FEWEST_BOX_CYCLES = 2.0  # in which three transits can fall
 HOPELESS = 3.0  # log odds that a wave may lack, and still be worth weighing against its aliases
 # A box's evidence is spread over its phases and widths, so its own test is the more lenient.
-BOX_LENIENCE = 8.0
+LENIENCE = 8.0
+ALIKE = 0.1  # squared correlation of two shapes, from which one is an alias of the other
+_TRIED = 3
 TRACE = False
 
 
@@ -47,29 +49,44 @@ def choose(
     rounds = [Finalists(x, x.without_wave(errors), earlier, faintest, folds) for x in models]
     found = max(rounds, key=lambda one: one.best.log_odds)
     model, null = found.model, max(one.null.log_odds for one in rounds)
-    least = tentative if found.null.errors.noise.ratio and model.cadence else needed
+    slack = model.jitter * bool(found.null.errors.noise.ratio)
+    least = tentative if found.null.errors.noise.ratio else needed
 
-    boxes = [x for x in found.boxes if x.log_odds > null - BOX_LENIENCE]
-    boxes = distinct([x for x in boxes if box_log_odds(model, x) > needed])
-    waves = [x for x in found.waves if x.log_odds > null + least - HOPELESS]
-    TRACE and print(" pass", found.null.errors.noise, [_s(x, null) for x in found.waves + found.boxes], len(boxes))
-    if not waves + boxes:
+    leaders = [x for x in found.waves if x.log_odds > null + least - HOPELESS - slack]
+    for one in (x for x in found.boxes if x.log_odds > null - LENIENCE - slack):
+        if (odds := box_log_odds(model, one)) > needed:  # and no more than that, if it is close
+            most = null + odds if odds < needed + LENIENCE else math.inf
+            leaders.append(one._replace(log_odds=min(one.log_odds, most)))
+    TRACE and print(" pass", found.null.errors.noise, [_s(x, null) for x in found.waves + found.boxes], len(leaders))
+    if not leaders:
         return None
-    ranked = distinct(waves + boxes + found.aliases(distinct(waves + boxes)[0]))
-    log_odds = _against_noise(model, ranked, null)
-    if log_odds < needed and boxes and boxes[0].log_odds > ranked[0].log_odds - BOX_LENIENCE:
-        ranked, log_odds = boxes, _against_noise(model, boxes, null)
+    ranked = distinct(leaders + found.aliases(distinct(leaders)[0]))
+    log_odds, best = -math.inf, ranked[0]
+    for one in ranked[:_TRIED]:
+        if log_odds < needed and one.log_odds > ranked[0].log_odds - LENIENCE - slack:
+            odds = _against_noise(model, one, _rivals(one, ranked), null - slack)
+            log_odds, best = (odds, one) if odds > log_odds else (log_odds, best)
     TRACE and print("  odds", log_odds, [_s(x, null) for x in ranked[:5]], ranked[0].box)
     if log_odds < least:
         return None
 
-    best, *others = distinct(with_multiples(model, ranked, found.combs))
+    best, *others = distinct(with_multiples(model, distinct(_rivals(best, ranked)), found.combs))
     if best.cycles < (FEWEST_BOX_CYCLES if best.box else MIN_CYCLES):
         return None
     odds = np.exp([one.log_odds - best.log_odds for one in others])
     chances = (odds / (1 + odds.sum())).tolist()
     TRACE and print("   chosen", _s(best, null), np.round(best.fit.amplitudes, 3))
     return Choice(model, best, log_odds, dict(zip((x.cycles for x in others), chances, strict=True)))
+
+
+def _rivals(best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
+    """It, and those that explain the same variation. The others may be periods of their own."""
+    own = best.fit.shape - best.fit.shape.mean()
+    return [
+        one
+        for one in ranked
+        if (own @ one.fit.shape) ** 2 >= ALIKE * (own @ own) * len(own) * one.fit.shape.var()
+    ]
 
 
 def _s(x, null):
@@ -83,13 +100,13 @@ def own_log_odds(model: Model, wave: Candidate) -> float:
     if not wave.errors.noise.ratio:
         return log_odds
     trials = fit.cycles * tallest(fit) * math.log(model.highest)
+    TRACE and print("    own", round(log_odds,1), round(local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials),1), wave.errors.noise, round(wave.errors.cost))
     return min(log_odds, local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials))
 
 
-def _against_noise(model: Model, ranked: list[Candidate], null: float) -> float:
-    """The log odds of the first, or of an alias of it. `null` is those of noise fitted alone."""
-    best = ranked[0]
+def _against_noise(model: Model, best: Candidate, rivals: list[Candidate], null: float) -> float:
+    """The log odds of a shape, or of an alias of it. `null` is those of noise fitted alone."""
     if best.box:
         return box_log_odds(model, best)
-    share = math.log(sum(math.exp(one.log_odds - best.log_odds) for one in ranked))
+    share = math.log(sum(math.exp(min(one.log_odds - best.log_odds, 0.0)) for one in rivals))
     return min(best.log_odds - null, own_log_odds(model, best)) + share

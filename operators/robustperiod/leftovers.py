@@ -11,6 +11,7 @@ UNEVEN = 1.5  # ratio of the variances within a box and outside it, from which t
 _BINS = 2048
 _CLEAR = 4.0  # times the noise, from which a harmonic counts
 _STEPS = 2
+_ALIASED = 3  # times the highest frequency, up to which harmonics are taken
 
 
 def without_leftovers(model: Model, found: Candidate) -> tuple[Model, Errors]:
@@ -39,8 +40,10 @@ def overtones(model: Model, found: Candidate) -> Floats:
     phases, total = found.cycles * times, np.zeros(len(times))
     places = np.minimum((phases - np.floor(phases)) * _BINS, _BINS - 1).astype(np.int64)
     lines = found.cycles * np.arange(_BINS // 2 + 1)
+    kept = (lines > 0) & (lines <= _ALIASED * model.highest)
+    if model.cadence:
+        lines = np.abs(lines - np.rint(lines * model.cadence) / model.cadence)
     information = len(times) / spectrum(noise, lines, model.cadence or 1 / len(times))
-    kept = (lines > 0) & (lines <= model.highest + 1)
     for step in range(_STEPS):
         weighted, weights = deweighted(found.fit.residual - total, whitener)
         scores = np.fft.rfft(binned(phases, weighted, weights, _BINS)[0])

@@ -20,6 +20,7 @@ HOPEFUL = 3.5  # a peak's height less the log of its frequency; noise passes it 
 TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
 COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
+_CHEAP = 2**14  # cycles
 PULSED = 5.0  # cost of the outliers, without which a search at any times spares itself the combs
 
 
@@ -48,7 +49,7 @@ class Proposals:
         """Red noise takes up a strong wave, so these are the peaks of the plain periodogram."""
         times, residual = self._model.curve.times, self._null.fit.residual
         noise, _, whitener, _ = self._null.errors
-        if not noise.ratio or (self._earlier and not self._model.cadence):
+        if not noise.ratio or (self._earlier and self._model.highest > _CHEAP):
             return np.empty(0)
         weights = 1 / (whitener.white + noise.ratio * noise.scale)
         weights /= 1.0 if self._model.cadence else crowding(times)
@@ -60,7 +61,8 @@ class Proposals:
 
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
-        is_pulsed = not self._earlier and np.log(self._null.errors.widths).sum() > PULSED
+        is_pulsed = np.log(self._null.errors.widths).sum() > PULSED
+        is_pulsed &= not any(one.box for one in self._earlier)
         if not (self._model.cadence or is_pulsed):
             return []
         found, sums = [], comb_sums(np.minimum(self._power[::2], TOOTH_CAP))

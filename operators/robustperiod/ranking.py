@@ -18,6 +18,7 @@ SIDEBAND = 0.6  # share of a wave's amplitude, under which a line beside its own
 NOTABLE = 0.2  # share of the largest amplitude
 RIVAL = 0.6  # share of the fundamental's amplitude, from which a harmonic is named
 _FEW_LINES = 3
+_NESTED = 6  # cycles of one season within another, beyond which each is named
 _CLEAR = 14.0  # log evidence; a fainter harmonic helps the fit, but is not named
 
 
@@ -72,6 +73,7 @@ def rank(waves: list[Detection], scales: Scales, most_cycles: float) -> list[Fou
     for wave in sorted(waves, key=lambda wave: -(wave.amplitudes @ wave.amplitudes)):
         if not any(_is_part(wave, stronger) for stronger in kept):
             kept.append(wave)
+    kept = [wave for wave in kept if not _is_beat(wave, kept)]
     named = [(wave, 1) for wave in kept] + [(x, k) for x in kept for k in _own_seasons(x)]
     return [_named(wave, k, scales, most_cycles) for wave, k in named[:MAX_PERIODS]]
 
@@ -83,18 +85,37 @@ def _is_part(wave: Detection, stronger: Detection) -> bool:
     if order == 1 and apart < 1:  # the samples cannot tell them apart
         return True
     if stronger.box or wave.box:
-        return bool(stronger.box) and apart < IN_TUNE * order**0.5
+        return bool(stronger.box) and _is_overtone(wave, stronger)
     if order > len(stronger.amplitudes) + 2:  # only a sharp wave has lines beyond its fit
-        return apart < IN_TUNE * order**0.5 and len(stronger.amplitudes) > _FEW_LINES + 1
+        return _is_overtone(wave, stronger) and len(stronger.amplitudes) > _FEW_LINES + 1
     is_weak = wave.amplitudes.max() < SIDEBAND * stronger.amplitudes.max()
     return bool(is_weak and apart < max(2.5, 0.1 * stronger.cycles))
 
 
+def _is_beat(wave: Detection, waves: list[Detection]) -> bool:
+    """Whether it is what a week's change of the day's shape leaves. The first wave is the day."""
+    day = waves[0]
+    return any(
+        _is_overtone(day, week) and _is_overtone(wave, week)
+        for week in waves[1:]
+        if wave is not day and wave is not week and day.cycles > _NESTED * week.cycles
+    )
+
+
+def _is_overtone(wave: Detection, longer: Detection) -> bool:
+    order = max(round(wave.cycles / longer.cycles), 1)
+    return abs(wave.cycles - order * longer.cycles) < IN_TUNE * order**0.5
+
+
 def _own_seasons(wave: Detection) -> list[int]:
-    """The harmonics that rival the fundamental, in a wave that is no more than a few lines."""
+    """The harmonics that stand out, as the day does in the week, or that rival the fundamental."""
+    sizes = wave.amplitudes.tolist()
     own = wave.amplitudes * (wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2))
-    notable = np.flatnonzero(own > NOTABLE * own.max()).tolist()
-    return [k + 1 for k in notable if k and own[k] >= RIVAL * own[0] and len(notable) <= _FEW_LINES]
+    notable = (np.flatnonzero(own > NOTABLE * own.max()) + 1).tolist()
+    if len(notable) <= _FEW_LINES:
+        return [k for k in notable if k > 1 and own[k - 1] >= RIVAL * own[0]]
+    beside = {k: max(sizes[k - 3 : k - 1] + sizes[k : k + 2]) for k in notable if k > _NESTED}
+    return [k for k, size in beside.items() if sizes[k - 1] > 2 * size][:1]
 
 
 def _named(wave: Detection, k: int, scales: Scales, most_cycles: float) -> Found:
