@@ -38,6 +38,7 @@ def local_gain(times: Floats, fit: Fit, noise: Whitener) -> float:
             total += dot(rows[row], rows[0]) ** 2 / (dot(rows[row], rows[row]) + 1e-300)
         level = max(level, total / max(count, 1) * size / (dot(rows[0], rows[0]) + 1e-300))
         ordinates += count // 2
+    ordinates += int(order * fit.cycles / 4)
     gain = fit.gains[order - 1] + (fit.gain - fit.gains[order - 1]) * max(1 - NEIGHBOURS / fit.cycles, 0.0)
     power = size / 2 * math.expm1(min(2 * max(gain, 0.0) / size, 50.0))
     return ordinates * math.log1p(power / level / ordinates)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.harmonics import Curve, Fit, climb, fit_harmonics, log_trials, stepped
+from ..models.outliers import outlier_cost, outlier_widths
 from ..models.red_noise import FITTED, RED_ODDS, Noise, Whitener, deweighted, fit_noise, whitener
 from ..numerics.arrays import Floats
-from ..numerics.kernel import array_kernel, kernel
-from ..numerics.sigma import mad_sigma
+from ..numerics.kernel import array_kernel
 from .boxes import Box, BoxFit, allowed, first_box, fit_box
 
 OUTLIER_SIGMAS = 3.0
@@ -19,7 +19,6 @@ _MOST_PRODUCTS = 2**19  # samples times harmonics squared, which bounds the cost
 _ROUNDS = 5
 _JITTER = 0.01  # log odds a sample, by which the noise of a part of the samples may fit worse
 _SAME_PEAK = 0.5  # cycles
-_SIGMA_SAMPLES = 512  # that tell an outlier well enough
 
 
 class Errors(NamedTuple):
@@ -28,7 +27,7 @@ class Errors(NamedTuple):
     noise: Noise
     widths: Floats  # of each sample's variance; above 1 for the outliers
     whitener: Whitener
-    cost: float  # of red noise, and of the outliers, whose tails are Student's of two degrees
+    cost: float  # of red noise, and of the outliers
 
 
 class Candidate(NamedTuple):
@@ -62,7 +61,7 @@ class Model:
 
     def errors(self, noise: Noise, widths: Floats) -> Errors:
         own = whitener(self.curve.times, self.curve.variances, widths, noise)
-        return Errors(noise, widths, own, _cost(widths) + RED_ODDS * bool(noise.ratio))
+        return Errors(noise, widths, own, outlier_cost(widths) + RED_ODDS * bool(noise.ratio))
 
     def errors_of(self, residual: Floats, widths: Floats) -> Errors:
         noise = fit_noise(self.curve.times, self.curve.variances, widths, residual)
@@ -130,10 +129,9 @@ class Model:
         return best
 
     def outliers(self, candidate: Candidate) -> Floats:
-        """Widen each outlier's variance until it lies only `OUTLIER_SIGMAS` from the fit."""
         fit, (_, widths, own, _) = candidate.fit, candidate.errors
         freedom = 1 - (2 * len(fit.amplitudes) + self.curve.band_count) / len(widths)
-        return _widths(fit, own, widths, freedom)
+        return outlier_widths(fit.residual, own, widths, freedom)
 
     def _wildest(self) -> Floats:
         """The widths to begin with, which spare a wave's own peaks."""
@@ -159,15 +157,6 @@ def distinct(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-@kernel
-def _cost(widths: Floats) -> float:
-    total = 0.0
-    for width in widths:
-        if width > 1:
-            total += math.log(width)
-    return total
-
-
 @array_kernel
 def screen(curve: Curve, noise: Whitener, trials: Floats, most: int, highest: float) -> Floats:
     """As rows: the top of each trial frequency's peak, and its log odds against no wave."""
@@ -176,22 +165,3 @@ def screen(curve: Curve, noise: Whitener, trials: Floats, most: int, highest: fl
         fit = climb(curve, noise, cycles, max(min(most, int((highest + 1) / cycles)), 1), highest)
         found[0, n], found[1, n] = fit.cycles, fit.gain - log_trials(fit, highest)
     return found
-
-
-@array_kernel
-def _widths(fit: Fit, noise: Whitener, before: Floats, freedom: float) -> Floats:
-    """From how far each sample lies from what the fit and all the other samples predict."""
-    size, scratch, count = len(before), np.empty(_SIGMA_SAMPLES), 0
-    misses, variances = deweighted(fit.residual, noise)
-    for i in range(size):
-        misses[i] /= variances[i]
-        variances[i] = max(1 / variances[i] - noise.white[i], 0.0) + noise.white[i] / before[i]
-    for draw in range(min(size, _SIGMA_SAMPLES)):
-        i = draw * 7919 % size if size > _SIGMA_SAMPLES else draw  # a prime keeps out of step
-        scratch[count], count = misses[i] / math.sqrt(variances[i]), count + 1
-    # The fit follows the samples, which makes the misses look smaller than they are.
-    scale = max((mad_sigma(scratch, count) / freedom) ** 2, 0.25) * OUTLIER_SIGMAS**2
-    for i in range(size):
-        excess = misses[i] ** 2 / scale - variances[i]
-        misses[i] = 1 + (excess if excess > 0 else 0.0) * before[i] / noise.white[i]
-    return misses

@@ -10,7 +10,7 @@ from ..numerics.sigma import robust_sigma
 from .candidates import Candidate, Model
 
 LONE_EVENTS = 0.01  # that a series is expected to hold beyond the highest that it shows
-_SHAPES = 100  # octaves of the period, times those of the width, times both signs
+_SHAPES = 300  # octaves of the period, times those of the width, times both signs
 _UNLIKE = 0.1  # prior variance of the difference between two eclipses, in squared heights
 _UNSEEN = 1e-3  # share of the best cycle's weight
 _FEWEST_EVENTS = 2.5  # three, of which one may be cut short

@@ -20,7 +20,7 @@ HOPEFUL = 3.5  # a peak's height less the log of its frequency; noise passes it 
 TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
 COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
-_CHEAP = 2**14  # cycles
+_SLOW = 2000.0  # cycles; after the first shape, the plain periodogram ends there
 PULSED = 5.0  # cost of the outliers, without which a search at any times spares itself the combs
 
 
@@ -49,12 +49,12 @@ class Proposals:
         """Red noise takes up a strong wave, so these are the peaks of the plain periodogram."""
         times, residual = self._model.curve.times, self._null.fit.residual
         noise, _, whitener, _ = self._null.errors
-        if not noise.ratio or (self._earlier and self._model.highest > _CHEAP):
+        if not noise.ratio:
             return np.empty(0)
         weights = 1 / (whitener.white + noise.ratio * noise.scale)
         weights /= 1.0 if self._model.cadence else crowding(times)
         weighted = weights * (residual - weights @ residual / weights.sum())
-        highest = self._model.highest
+        highest = min(self._model.highest, _SLOW) if self._earlier else self._model.highest
         power = periodogram(times, weighted, highest, self._model.cadence)
         power = self._unclaimed(power, np.full(len(power), weights.sum()))
         return self._peaks(power / (weighted @ weighted or 1.0), self._count // 2)

@@ -15,6 +15,7 @@ FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one'
 # Several waves pass for one another's red noise. So a doubtful one is subtracted too, and is tested
 # again without the others, at a price.
 TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -1.0, 2, 4.0  # log odds, a count, and log odds
+KNEE = 4.0  # times the rate of the red noise, below which a wave might be a part of that noise
 _SURE = 15.0  # log odds
 
 
@@ -47,7 +48,7 @@ def find_waves(
         assert errors  # the other shapes had biased each, and passed for its noise
         whole = model.of(model.curve.values + found[n].best.fit.shape)
         best, odds = whole.again(found[n].best, errors), found[n].log_odds
-        if odds < _SURE and not best.box:
+        if odds < _SURE and not best.box and 2 * math.pi * best.cycles > KNEE * errors.noise.rate:
             odds = max(odds, own_log_odds(whole, best) - SECOND_LOOK)
         found[n] = found[n]._replace(best=best, log_odds=odds)
         model = whole.of(whole.curve.values - best.fit.shape)
