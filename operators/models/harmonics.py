@@ -16,6 +16,7 @@ from ..numerics.order import highest
 from .red_noise import Whitener, whiten
 
 LEVEL_VARIANCE = 100.0  # prior, of a level and of the slope
+FITTED_PRIOR = 1.0  # log odds that a prior pays for being fitted, and again for each e-fold harmonics
 LONGEST_STEP = 0.4  # cycles; the peak of a sinusoid is concave within that
 _CLIMBS = 6
 _CACHED = 512  # samples whose products are summed while they are in the cache
@@ -96,8 +97,9 @@ def fit_harmonics(curve: Curve, noise: Whitener, cycles: float, most: int, skipp
 
     count, evidence = 0, -np.inf if most else evidences[base - 1]
     for k in range(1, most + 1):
-        if evidences[base + 2 * k - 1] - math.log(k) > evidence:
-            count, evidence = k, evidences[base + 2 * k - 1] - math.log(k)
+        own = evidences[base + 2 * k - 1] - FITTED_PRIOR * (1 + math.log(k))
+        if own > evidence:
+            count, evidence = k, own
     solution = coefficients(factor, base + 2 * count)
     amplitudes, gains = np.empty(count), np.empty(count)
     shape, rise = np.zeros(size), np.zeros(size)

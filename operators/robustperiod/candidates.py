@@ -49,7 +49,7 @@ class Model:
         size = len(curve.times)
         affordable = min(max(math.isqrt(_MOST_PRODUCTS // size), 2 * FEW_HARMONICS), MOST_HARMONICS)
         self._most = min((size - curve.band_count - 1) // _SAMPLES_A_HARMONIC, affordable)
-        self.jitter = _JITTER * max(size - FITTED, 0)
+        self.jitter = _JITTER * max(size - 2 * FITTED, 0)
 
     def of(self, values: Floats) -> "Model":
         return Model(self.curve._replace(values=values), self.highest, self.cadence)

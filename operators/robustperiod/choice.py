@@ -52,6 +52,7 @@ def choose(
     slack = model.jitter * bool(found.null.errors.noise.ratio)
     least = tentative if found.null.errors.noise.ratio else needed
 
+    TRACE and print("  costs", round(found.null.errors.cost), [(round(x.errors.cost), int((x.errors.widths>1).sum()), round(box_log_odds(model,x),1), round(x.box.snr)) for x in found.boxes], found.combs)
     leaders = [x for x in found.waves if x.log_odds > null + least - HOPELESS - slack]
     for one in (x for x in found.boxes if x.log_odds > null - LENIENCE - slack):
         if (odds := box_log_odds(model, one)) > needed:  # and no more than that, if it is close
@@ -64,7 +65,7 @@ def choose(
     log_odds, best = -math.inf, ranked[0]
     for one in ranked[:_TRIED]:
         if log_odds < needed and one.log_odds > ranked[0].log_odds - LENIENCE - slack:
-            odds = _against_noise(model, one, _rivals(one, ranked), null - slack)
+            odds = _against_noise(model, one, _rivals(one, ranked), null - slack, bool(found.null.errors.noise.ratio))
             log_odds, best = (odds, one) if odds > log_odds else (log_odds, best)
     TRACE and print("  odds", log_odds, [_s(x, null) for x in ranked[:5]], ranked[0].box)
     if log_odds < least:
@@ -93,20 +94,20 @@ def _s(x, null):
     return f"{x.cycles:.3f}{'b' if x.box else 'h%d' % len(x.fit.gains)} {x.log_odds - null:.1f} g{x.fit.gain:.0f}"
 
 
-def own_log_odds(model: Model, wave: Candidate) -> float:
+def own_log_odds(model: Model, wave: Candidate, is_red: bool) -> float:
     """Against the noise that a wave leaves and, if that is red, the power beside its line."""
     fit = wave.fit
     log_odds = fit.gain - log_trials(fit, model.highest)
-    if not wave.errors.noise.ratio:
+    if not (is_red or wave.errors.noise.ratio):
         return log_odds
     trials = fit.cycles * tallest(fit) * math.log(model.highest)
     TRACE and print("    own", round(log_odds,1), round(local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials),1), wave.errors.noise, round(wave.errors.cost))
     return min(log_odds, local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials))
 
 
-def _against_noise(model: Model, best: Candidate, rivals: list[Candidate], null: float) -> float:
+def _against_noise(model: Model, best: Candidate, rivals: list[Candidate], null: float, is_red: bool) -> float:
     """The log odds of a shape, or of an alias of it. `null` is those of noise fitted alone."""
     if best.box:
         return box_log_odds(model, best)
     share = math.log(sum(math.exp(min(one.log_odds - best.log_odds, 0.0)) for one in rivals))
-    return min(best.log_odds - null, own_log_odds(model, best)) + share
+    return min(best.log_odds - null, own_log_odds(model, best, is_red)) + share

@@ -87,6 +87,10 @@ class Finalists:
         return [best, *(self._refined(x) for x in distinct(boxes[1:] + others) if x.fit.gain > least)]
 
     def _refined(self, start: Candidate) -> Candidate:
+        if start.box:  # outside it, the outliers are those of noise alone
+            noise, widths, _, _ = self.null.errors
+            errors = self.model.errors(noise, np.where(start.fit.shape, start.errors.widths, widths))
+            start = self.model.again(start, errors)
         return self._capped(self.model.refined(start))
 
     def _capped(self, one: Candidate) -> Candidate:

@@ -21,7 +21,8 @@ TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
 COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
 _SLOW = 2000.0  # cycles; after the first shape, the plain periodogram ends there
-PULSED = 5.0  # cost of the outliers, without which a search at any times spares itself the combs
+PULSES = 0.85
+PULSED = 0.02  # cost of the outliers, without which a search at any times spares itself the combs
 
 
 class Proposals:
@@ -31,11 +32,10 @@ class Proposals:
         self._model, self._null, self._earlier = model, null, earlier
         size = len(model.curve.times)
         self._count = min(max(SCREENED_SAMPLES // size, _FEWEST_PEAKS), _MOST_PEAKS)
-        # A pulse looks like an outlier, so it is clipped and not left out.
-        weighted, weights = deweighted(null.fit.residual, null.errors.whitener)
-        self.weighted = weighted * np.sqrt(null.errors.widths)
+        # A sharp peak looks like an outlier, so those are clipped and not left out.
+        self._scores, weights = deweighted(null.fit.residual, null.errors.whitener)
         self.weights = weights * null.errors.widths
-        self.weighted -= self.weights * (self.weighted.sum() / self.weights.sum())
+        self.weighted = self._restored(0.5)
         power = periodogram(model.curve.times, self.weighted, model.highest, model.cadence)
         means = local_means(power)
         self._power = self._unclaimed(power, means) / means
@@ -61,11 +61,15 @@ class Proposals:
 
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
-        is_pulsed = np.log(self._null.errors.widths).sum() > PULSED
-        is_pulsed &= not any(one.box for one in self._earlier)
-        if not (self._model.cadence or is_pulsed):
+        model, power = self._model, self._power
+        is_pulsed = np.log(self._null.errors.widths).sum() > PULSED * len(self.weights)
+        if is_pulsed and (model.cadence or not any(one.box for one in self._earlier)):
+            power = periodogram(model.curve.times, self._restored(PULSES), model.highest, model.cadence)
+            means = local_means(power)
+            power = self._unclaimed(power, means) / means
+        elif not model.cadence:
             return []
-        found, sums = [], comb_sums(np.minimum(self._power[::2], TOOTH_CAP))
+        found, sums = [], comb_sums(np.minimum(power[::2], TOOTH_CAP))
         for teeth, own in zip(TEETH, sums, strict=True):
             spacing = 2 / OVERSAMPLING / teeth
             peaks, heights = tallest_peaks(own, COMBS, spacing, teeth + 3 * teeth**0.5 + 5)
@@ -95,6 +99,11 @@ class Proposals:
             found.append(float(cycles[power.argmax()]))
             power[np.abs(cycles - found[-1]) < 0.2] = 0.0
         return found
+
+    def _restored(self, share: float) -> Floats:
+        """The whitened values about zero, with this share of the outliers' widths undone."""
+        weighted = self._scores * self._null.errors.widths**share
+        return weighted - self.weights * (weighted.sum() / self.weights.sum())
 
     def _unclaimed(self, power: Floats, information: Floats) -> Floats:
         """A wave that drifts in amplitude or phase leaves weaker lines beside its harmonics."""

@@ -74,8 +74,19 @@ def rank(waves: list[Detection], scales: Scales, most_cycles: float) -> list[Fou
         if not any(_is_part(wave, stronger) for stronger in kept):
             kept.append(wave)
     kept = [wave for wave in kept if not _is_beat(wave, kept)]
+    kept = sorted(kept, key=lambda wave: _place(wave, kept))
     named = [(wave, 1) for wave in kept] + [(x, k) for x in kept for k in _own_seasons(x)]
     return [_named(wave, k, scales, most_cycles) for wave, k in named[:MAX_PERIODS]]
+
+
+def _place(wave: Detection, waves: list[Detection]) -> tuple[int, float]:
+    """A fundamental goes before the strongest of its harmonics."""
+    family = (
+        n
+        for n, other in enumerate(waves)
+        if other.cycles < (_NESTED + 0.5) * wave.cycles and _is_overtone(other, wave)
+    )
+    return min(family), wave.cycles
 
 
 def _is_part(wave: Detection, stronger: Detection) -> bool:

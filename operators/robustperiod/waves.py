@@ -14,7 +14,7 @@ MOST_WAVES = 6
 FAINTEST = 0.03  # amplitude of a further wave, as a share of the strongest one's
 # Several waves pass for one another's red noise. So a doubtful one is subtracted too, and is tested
 # again without the others, at a price.
-TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -1.0, 2, 4.0  # log odds, a count, and log odds
+TENTATIVE, MOST_TENTATIVE, SECOND_LOOK = -3.0, 2, 4.0  # log odds, a count, and log odds
 KNEE = 4.0  # times the rate of the red noise, below which a wave might be a part of that noise
 _SURE = 15.0  # log odds
 
@@ -49,7 +49,7 @@ def find_waves(
         whole = model.of(model.curve.values + found[n].best.fit.shape)
         best, odds = whole.again(found[n].best, errors), found[n].log_odds
         if odds < _SURE and not best.box and 2 * math.pi * best.cycles > KNEE * errors.noise.rate:
-            odds = max(odds, own_log_odds(whole, best) - SECOND_LOOK)
+            odds = max(odds, own_log_odds(whole, best, False) - SECOND_LOOK)
         found[n] = found[n]._replace(best=best, log_odds=odds)
         model = whole.of(whole.curve.values - best.fit.shape)
     return [_detection(one) for one in found if one.log_odds > needed]
