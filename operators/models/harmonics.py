@@ -16,7 +16,9 @@ from ..numerics.order import highest
 from .red_noise import Whitener, whiten
 
 LEVEL_VARIANCE = 100.0  # prior, of a level and of the slope
-FITTED_PRIOR = 1.0  # log odds that a prior pays for being fitted, and again for each e-fold harmonics
+FITTED_PRIOR = (
+    1.0  # log odds that a prior pays for being fitted, and again for each e-fold harmonics
+)
 LONGEST_STEP = 0.4  # cycles; the peak of a sinusoid is concave within that
 _CLIMBS = 6
 _CACHED = 512  # samples whose products are summed while they are in the cache
@@ -134,7 +136,10 @@ def _priors(curve: Curve, products: Floats, noise: Whitener, most: int) -> Float
     Amplitudes are alike up to that fit's mean harmonic, and then fall as a sawtooth's do.
     """
     size, base = len(curve.times), curve.band_count + 1
-    priors, spread = np.full(base + 2 * most, LEVEL_VARIANCE), dot(curve.values, curve.values) / size
+    priors, spread = (
+        np.full(base + 2 * most, LEVEL_VARIANCE),
+        dot(curve.values, curve.values) / size,
+    )
     for column in range(2 * most):
         priors[base + column] = spread / (column // 2 + 1) ** 2 + 1e-300
     factor = regress(products, priors, noise)[0]

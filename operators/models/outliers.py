@@ -69,7 +69,9 @@ def _likeliest_knee(misses: Floats) -> float:
         likelihood = -count * (math.log(variance) / 2 + _log_area(knee)) - n * HEAVIER
         for miss in misses:
             square = miss * miss / variance
-            likelihood -= square / 2 if square < knee**2 else knee**2 * (1 + math.log(square / knee**2)) / 2
+            likelihood -= (
+                square / 2 if square < knee**2 else knee**2 * (1 + math.log(square / knee**2)) / 2
+            )
         if likelihood > top:
             best, top = knee * math.sqrt(variance), likelihood
     return best

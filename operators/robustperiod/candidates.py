@@ -71,7 +71,9 @@ class Model:
         """As if all that noise alone leaves, or else all that the curve holds, were white."""
         values = null.fit.residual if null else self.curve.values
         widths = null.errors.widths if null else self._wildest()
-        return self.errors(Noise(float((values**2 / widths).mean()) + 1e-12, 0.0, 0.0, 0.0, 1.0), widths)
+        return self.errors(
+            Noise(float((values**2 / widths).mean()) + 1e-12, 0.0, 0.0, 0.0, 1.0), widths
+        )
 
     def without_wave(self, errors: Errors | None = None) -> Candidate:
         """Noise alone, which is fitted unless `errors` are given."""
@@ -93,7 +95,9 @@ class Model:
         fit, own = fit_box(self.curve, errors.whitener, cycles, box, cycles * self.cadence)
         return self._scored(fit, errors, own)
 
-    def first_box(self, cycles: float, weighted: Floats, weights: Floats, errors: Errors) -> Candidate:
+    def first_box(
+        self, cycles: float, weighted: Floats, weights: Floats, errors: Errors
+    ) -> Candidate:
         """From values that are `deweighted`."""
         step = cycles * self.cadence
         box = first_box(self.curve.times, weighted, weights, errors.whitener, cycles, step)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.harmonics import log_trials, tallest
-from ..models.neighbours import local_gain
+from ..models.neighbours import local_gain, log_lines
 from .candidates import Candidate, Errors, Model, distinct
 from .curve import levelled
 from .cycles import box_log_odds
@@ -16,11 +16,10 @@ from .ranking import MIN_CYCLES
 
 FEWEST_BOX_CYCLES = 2.0  # in which three transits can fall
 HOPELESS = 3.0  # log odds that a wave may lack, and still be worth weighing against its aliases
-# A box's evidence is spread over its phases and widths, so its own test is the more lenient.
-LENIENCE = 8.0
+LENIENCE = 8.0  # log odds by which a shape may trail the best, and be tested in its place
 ALIKE = 0.1  # squared correlation of two shapes, from which one is an alias of the other
-_TRIED = 3
-TRACE = False
+CLIPPED = 2.0  # log odds that the test of the clipped values pays for being a second one
+_TRIED = 3  # shapes that are tested at most
 
 
 class Choice(NamedTuple):
@@ -48,36 +47,34 @@ def choose(
         models.append(Model(joined, model.highest, model.cadence))
     rounds = [Finalists(x, x.without_wave(errors), earlier, faintest, folds) for x in models]
     found = max(rounds, key=lambda one: one.best.log_odds)
-    model, null = found.model, max(one.null.log_odds for one in rounds)
-    slack = model.jitter * bool(found.null.errors.noise.ratio)
-    least = tentative if found.null.errors.noise.ratio else needed
+    model, is_red = found.model, bool(found.null.errors.noise.ratio)
+    null, least = max(one.null.log_odds for one in rounds), tentative if is_red else needed
+    slack = model.jitter * is_red
 
-    TRACE and print("  costs", round(found.null.errors.cost), [(round(x.errors.cost), int((x.errors.widths>1).sum()), round(box_log_odds(model,x),1), round(x.box.snr)) for x in found.boxes], found.combs)
     leaders = [x for x in found.waves if x.log_odds > null + least - HOPELESS - slack]
     for one in (x for x in found.boxes if x.log_odds > null - LENIENCE - slack):
         if (odds := box_log_odds(model, one)) > needed:  # and no more than that, if it is close
             most = null + odds if odds < needed + LENIENCE else math.inf
             leaders.append(one._replace(log_odds=min(one.log_odds, most)))
-    TRACE and print(" pass", found.null.errors.noise, [_s(x, null) for x in found.waves + found.boxes], len(leaders))
     if not leaders:
         return None
     ranked = distinct(leaders + found.aliases(distinct(leaders)[0]))
     log_odds, best = -math.inf, ranked[0]
     for one in ranked[:_TRIED]:
         if log_odds < needed and one.log_odds > ranked[0].log_odds - LENIENCE - slack:
-            odds = _against_noise(model, one, _rivals(one, ranked), null - slack, bool(found.null.errors.noise.ratio))
+            odds = _against_noise(found, one, _rivals(one, ranked), null - slack)
             log_odds, best = (odds, one) if odds > log_odds else (log_odds, best)
-    TRACE and print("  odds", log_odds, [_s(x, null) for x in ranked[:5]], ranked[0].box)
     if log_odds < least:
         return None
 
-    best, *others = distinct(with_multiples(model, distinct(_rivals(best, ranked)), found.combs))
+    best, *others = distinct(with_multiples(model, _rivals(best, ranked), found.combs))
     if best.cycles < (FEWEST_BOX_CYCLES if best.box else MIN_CYCLES):
         return None
-    odds = np.exp([one.log_odds - best.log_odds for one in others])
-    chances = (odds / (1 + odds.sum())).tolist()
-    TRACE and print("   chosen", _s(best, null), np.round(best.fit.amplitudes, 3))
-    return Choice(model, best, log_odds, dict(zip((x.cycles for x in others), chances, strict=True)))
+    shares = np.exp([one.log_odds - best.log_odds for one in others])
+    chances = (shares / (1 + shares.sum())).tolist()
+    return Choice(
+        model, best, log_odds, dict(zip((x.cycles for x in others), chances, strict=True))
+    )
 
 
 def _rivals(best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
@@ -90,24 +87,23 @@ def _rivals(best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _s(x, null):
-    return f"{x.cycles:.3f}{'b' if x.box else 'h%d' % len(x.fit.gains)} {x.log_odds - null:.1f} g{x.fit.gain:.0f}"
-
-
 def own_log_odds(model: Model, wave: Candidate, is_red: bool) -> float:
-    """Against the noise that a wave leaves and, if that is red, the power beside its line."""
-    fit = wave.fit
-    log_odds = fit.gain - log_trials(fit, model.highest)
+    """Against the noise that a wave leaves and, in red noise, against the power beside its line."""
+    log_odds = wave.fit.gain - log_trials(wave.fit, model.highest)
     if not (is_red or wave.errors.noise.ratio):
         return log_odds
-    trials = fit.cycles * tallest(fit) * math.log(model.highest)
-    TRACE and print("    own", round(log_odds,1), round(local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials),1), wave.errors.noise, round(wave.errors.cost))
-    return min(log_odds, local_gain(model.curve.times, fit, wave.errors.whitener) - math.log(trials))
+    local = local_gain(model.curve.times, wave.fit, wave.errors.whitener)
+    return min(log_odds, local - log_lines(wave.fit, model.highest))
 
 
-def _against_noise(model: Model, best: Candidate, rivals: list[Candidate], null: float, is_red: bool) -> float:
+def _against_noise(
+    found: Finalists, best: Candidate, rivals: list[Candidate], null: float
+) -> float:
     """The log odds of a shape, or of an alias of it. `null` is those of noise fitted alone."""
+    model, fit = found.model, best.fit
     if best.box:
         return box_log_odds(model, best)
+    own = own_log_odds(model, best, bool(found.null.errors.noise.ratio))
     share = math.log(sum(math.exp(min(one.log_odds - best.log_odds, 0.0)) for one in rivals))
-    return min(best.log_odds - null, own_log_odds(model, best, is_red)) + share
+    clipped = found.proposals.clipped_gain(fit.cycles * tallest(fit)) - CLIPPED
+    return max(min(best.log_odds - null, own) + share, clipped - log_lines(fit, model.highest))

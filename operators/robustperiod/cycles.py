@@ -56,7 +56,9 @@ def alternation_gain(model: Model, found: Candidate, multiple: int) -> float:
     fit, gains = found.fit, []
     # An edge that falls between two samples shifts from cycle to cycle with the cadence.
     is_resolved = found.box.box.edge > 2 * fit.cycles * model.cadence
-    rows = np.array([fit.residual, fit.shape, fit.rise, np.abs(fit.rise)][: 4 if is_resolved else 2])
+    rows = np.array(
+        [fit.residual, fit.shape, fit.rise, np.abs(fit.rise)][: 4 if is_resolved else 2]
+    )
     widths = np.where(fit.shape, 1.0, found.errors.widths)
     whiten(rows, model.errors(found.errors.noise, widths).whitener)
     numbers = np.rint(fit.cycles * model.curve.times - found.box.box.centre).astype(np.int64)

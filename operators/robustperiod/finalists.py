@@ -11,7 +11,10 @@ from .ranking import MIN_CYCLES
 
 RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
 WITHIN_REACH, REACH_SHARE = 15.0, 0.6  # a quick fit needs this share of the best gain, less that
-SHORTER, LONGER = (2, 3), (2, 3, 4, 5, 6)  # a box is also tried at its period over or times these
+SHORTER, LONGER = (
+    (2, 3, 5),
+    (2, 3, 4, 5, 6),
+)  # a box is also tried at its period over or times these
 
 
 class Finalists:
@@ -21,7 +24,7 @@ class Finalists:
         self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float, folds: bool
     ) -> None:
         self.model, self.null = model, null
-        self._proposals = proposals = Proposals(model, null, earlier, faintest)
+        self.proposals = proposals = Proposals(model, null, earlier, faintest)
         self._peaks: list[float] = []
         self.combs = proposals.combs()
         starts = self._best_wave(proposals.lines(), null.errors, [])
@@ -68,7 +71,7 @@ class Finalists:
         # Only the wildest samples are outliers at first, since the others may be the pulses.
         errors = model.errors(noise, np.maximum(widths / np.partition(widths, -3)[-3], 1.0))
         whole = deweighted(self.null.fit.residual, errors.whitener)
-        clipped = self._proposals.weighted, self._proposals.weights
+        clipped = self.proposals.weighted, self.proposals.weights
 
         def best_of(starts: list[Candidate]) -> list[Candidate]:
             least = max(lead, *(one.fit.gain for one in starts)) / 4 - WITHIN_REACH
@@ -80,16 +83,28 @@ class Finalists:
             return []
         if not model.cadence:  # a comb has too few teeth for a narrow eclipse
             longer = [x for m in LONGER if (x := boxes[0].cycles / m) > MIN_CYCLES]
-            boxes = best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer]) + boxes[1:]
-        best = self._refined(boxes[0])
-        others = [model.oftener(best, m, errors) for m in SHORTER if m * best.cycles < model.highest]
+            boxes = (
+                best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer])
+                + boxes[1:]
+            )
         least = REACH_SHARE * boxes[0].fit.gain
-        return [best, *(self._refined(x) for x in distinct(boxes[1:] + others) if x.fit.gain > least)]
+        found, best = distinct([self._refined(x) for x in boxes if x.fit.gain >= least]), None
+        while found[0] is not best:  # it may have taken one eclipse in several
+            best = found[0]
+            least = REACH_SHARE * model.oftener(best, 1, errors).fit.gain
+            more = [
+                model.oftener(best, m, errors) for m in SHORTER if m * best.cycles < model.highest
+            ]
+            found = distinct(found + [self._refined(x) for x in more if x.fit.gain > least])
+            best = best if is_new(found[0].cycles, [best.cycles]) else found[0]
+        return found
 
     def _refined(self, start: Candidate) -> Candidate:
         if start.box:  # outside it, the outliers are those of noise alone
             noise, widths, _, _ = self.null.errors
-            errors = self.model.errors(noise, np.where(start.fit.shape, start.errors.widths, widths))
+            errors = self.model.errors(
+                noise, np.where(start.fit.shape, start.errors.widths, widths)
+            )
             start = self.model.again(start, errors)
         return self._capped(self.model.refined(start))
 

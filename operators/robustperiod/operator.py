@@ -138,7 +138,9 @@ class RobustPeriod(Operator):
         series["announced"] = True
         return True
 
-    def _search(self, row: int, own: Band, known: Sequence[float] = ()) -> tuple[list[Found], list[int]]:
+    def _search(
+        self, row: int, own: Band, known: Sequence[float] = ()
+    ) -> tuple[list[Found], list[int]]:
         """The periods of a series, and the rows whose samples they rest on."""
         if self.params.method == "published":
             found = search_as_published(own, self.params, self.params.window)
@@ -186,7 +188,9 @@ class RobustPeriod(Operator):
             "irregular": bool(series["irregular"]),
             "uncertainties": uncertainties[~np.isnan(uncertainties)].tolist(),
             "aliases": _unpadded(series["aliases"]),
-            "shapes": [{"shape": "box", **x._asdict()} if x.snr else {"shape": "wave"} for x in transits],
+            "shapes": [
+                {"shape": "box", **x._asdict()} if x.snr else {"shape": "wave"} for x in transits
+            ],
         }
 
 

@@ -28,7 +28,9 @@ PULSED = 0.02  # cost of the outliers, without which a search at any times spare
 class Proposals:
     """What a curve's periodograms suggest, apart from the lines of `earlier` shapes."""
 
-    def __init__(self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float) -> None:
+    def __init__(
+        self, model: Model, null: Candidate, earlier: list[Candidate], faintest: float
+    ) -> None:
         self._model, self._null, self._earlier = model, null, earlier
         size = len(model.curve.times)
         self._count = min(max(SCREENED_SAMPLES // size, _FEWEST_PEAKS), _MOST_PEAKS)
@@ -39,11 +41,20 @@ class Proposals:
         power = periodogram(model.curve.times, self.weighted, model.highest, model.cadence)
         means = local_means(power)
         self._power = self._unclaimed(power, means) / means
+        self._is_pulsed = np.log(null.errors.widths).sum() > PULSED * size
         self._faint = (faintest / 2) ** 2 * means
 
     def lines(self) -> Floats:
         """The peaks of the whitened periodogram."""
         return self._peaks(self._power * (self._power > self._faint), self._count)
+
+    def clipped_gain(self, cycles: float) -> float:
+        """A line's power with the outliers clipped, if they are many.
+
+        A wave that grows has its highest cycles among them, and the likelihood all but drops those.
+        """
+        place = min(round(cycles * OVERSAMPLING), len(self._power) - 1)
+        return float(self._power[place]) if self._is_pulsed else 0.0
 
     def slow_lines(self) -> Floats:
         """Red noise takes up a strong wave, so these are the peaks of the plain periodogram."""
@@ -62,9 +73,10 @@ class Proposals:
     def combs(self) -> list[float]:
         """The fundamentals of the best sums of harmonics (Taylor and Huguenin 1969)."""
         model, power = self._model, self._power
-        is_pulsed = np.log(self._null.errors.widths).sum() > PULSED * len(self.weights)
-        if is_pulsed and (model.cadence or not any(one.box for one in self._earlier)):
-            power = periodogram(model.curve.times, self._restored(PULSES), model.highest, model.cadence)
+        if self._is_pulsed and (model.cadence or not any(one.box for one in self._earlier)):
+            power = periodogram(
+                model.curve.times, self._restored(PULSES), model.highest, model.cadence
+            )
             means = local_means(power)
             power = self._unclaimed(power, means) / means
         elif not model.cadence:
@@ -121,7 +133,9 @@ class Proposals:
 
 
 @kernel
-def _claim(power: Floats, information: Floats, cycles: float, fitted: int, amplitude: float) -> None:
+def _claim(
+    power: Floats, information: Floats, cycles: float, fitted: int, amplitude: float
+) -> None:
     """Clear what is under `amplitude` beside each fitted line, and at a sharp shape's others."""
     for order in range(1, int(len(power) / OVERSAMPLING / cycles) + 2):
         width = max(1.5, 0.08 * cycles) if order <= min(fitted + 2, 8) else 1.0 * (fitted > 4)

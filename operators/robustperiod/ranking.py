@@ -81,12 +81,15 @@ def rank(waves: list[Detection], scales: Scales, most_cycles: float) -> list[Fou
 
 def _place(wave: Detection, waves: list[Detection]) -> tuple[int, float]:
     """A fundamental goes before the strongest of its harmonics."""
-    family = (
-        n
-        for n, other in enumerate(waves)
-        if other.cycles < (_NESTED + 0.5) * wave.cycles and _is_overtone(other, wave)
-    )
+    family = (n for n, other in enumerate(waves) if other is wave or _is_harmonic(other, wave))
     return min(family), wave.cycles
+
+
+def _is_harmonic(wave: Detection, longer: Detection) -> bool:
+    is_notable = longer.amplitudes.max() > NOTABLE * wave.amplitudes.max() and not longer.box
+    return (
+        is_notable and wave.cycles < (_NESTED + 0.5) * longer.cycles and _is_overtone(wave, longer)
+    )
 
 
 def _is_part(wave: Detection, stronger: Detection) -> bool:

@@ -58,7 +58,9 @@ def find_waves(
 def _taken(model: Model, cycles: float, errors: Errors | None) -> Choice:
     start = model.wave(cycles, FEW_HARMONICS, errors or model.white())
     errors = model.errors_of(start.fit.residual, start.errors.widths)
-    best = model.again(start, model.errors(errors.noise, model.outliers(start._replace(errors=errors))))
+    best = model.again(
+        start, model.errors(errors.noise, model.outliers(start._replace(errors=errors)))
+    )
     return Choice(model, best, best.fit.gain - log_trials(best.fit, model.highest), {})
 
 
