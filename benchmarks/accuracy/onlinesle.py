@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.data import curve
 from epicycle.operators import OnlineSle, Stream
@@ -76,6 +77,7 @@ NOISES_IN_TIME = {
     "random walk": lambda times, random: _walk(times, random),
     "smooth": lambda times, random: _smooth(times, random),
     "nightly offsets": lambda times, random: random.normal(0, 5, 1000)[times.astype(int) % 1000],
+    "300 sinusoids": lambda times, random: _sinusoids(times, random),
 }
 
 
@@ -85,7 +87,16 @@ def _walk(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def _smooth(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Red noise whose power falls as the fourth power of the frequency."""
+    """Red noise whose power falls as the fourth power of the frequency: two decays in a row."""
+    step = np.median(np.diff(times)) / 2
+    memory = 2 * random.uniform(10, 100) / np.sqrt(3)  # in steps
+    grid = np.arange(times[0] - 10 * memory * step, times[-1] + step, step)
+    noise = lfilter([1], np.poly([np.exp(-1 / memory)] * 2), random.normal(size=len(grid)))
+    return np.interp(times, grid, noise * np.sqrt(150 * 4 / memory**3))
+
+
+def _sinusoids(times: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The same spectrum and variance, from 300 faint waves. The fastest few stand alone."""
     scale = np.median(np.diff(times)) * random.uniform(10, 100)
     rates = random.standard_t(3, 300) / scale
     return np.sin(np.outer(times - times[0], rates) + random.uniform(0, 7, 300)).sum(axis=1)
@@ -145,5 +156,5 @@ def report() -> Iterator[str]:
     yield f"| A period in noise | {' | '.join(map(str.capitalize, NOISES_IN_TIME))} |"
     yield "|---" * (len(NOISES_IN_TIME) + 1) + "|"
     for sampling in SAMPLINGS:
-        shares = [share_with_a_period(sampling, noise, _SEEDS[:10]) for noise in NOISES_IN_TIME]
+        shares = [share_with_a_period(sampling, noise, _SEEDS) for noise in NOISES_IN_TIME]
         yield f"| {sampling} | {' | '.join(f'{share:.3f}' for share in shares)} |"

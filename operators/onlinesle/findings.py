@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from ..numerics.arrays import Floats
 from ..numerics.kernel import inline_kernel, kernel
 from ..numerics.lines import MIN_CYCLES
-from .likelihood import HARMONICS, VALUE
 from .records import grow_older
 from .uneven import (
     FEWEST_SAMPLES,
+    HARMONICS,
     HELD_ODDS,
     MOST_SAMPLES,
     SAME_PERIOD,
@@ -35,7 +35,7 @@ def search_window(
     size, count = len(ring), 0
     for number in range(max(head.count - len(work.times), 0), head.count):
         if not filled[number % size]:
-            work.times[count], work.design[VALUE, count] = times[number % size], ring[number % size]
+            work.times[count], work.values[count] = times[number % size], ring[number % size]
             count += 1
     return search(work, count, head.period * head.cadence, clip)
 
@@ -97,7 +97,7 @@ def repeats(values: Floats, period: float) -> bool:
 
 
 @inline_kernel
-def confirms(found: Finding, held: float) -> bool:
+def confirms(found: Finding, held: float, needed: float) -> bool:
     """Whether the held period beats drifting noise, and is no part of a wave too long to see."""
     is_part = found.cycles < MIN_CYCLES and found.period < (HARMONICS + 1) * held
-    return found.held_odds > 0 and not is_part
+    return found.held_odds > needed and not is_part

@@ -168,6 +168,6 @@ def _estimate(
         and not repeats(plan.values, head.period)
     ):
         found = search_window(head, ring, stamps, filled, workspace, False)
-        if not confirms(found, head.period * head.cadence):
+        if not confirms(found, head.period * head.cadence, settings.needed):
             head.period, head.refused_until = 0.0, head.count + size // _SEARCHES_A_WINDOW
     return True
