@@ -65,4 +65,6 @@ def _listed(record: Mapping[str, Any]) -> str:
     aliases = [period_text(alias, system) for alias in record.get("aliases") or ()]
     for n, confidence in enumerate(record.get("confidences") or ()):
         periods[n] += f" ({math.floor(100 * confidence)}% sure)" * (confidence < _SURE)
+    for n, shape in enumerate(record.get("shapes") or ()):
+        periods[n] += " (box)" * (shape["shape"] == "box")
     return ", ".join(periods) + f" (aliases: {', '.join(aliases)})" * bool(aliases)

@@ -6,6 +6,7 @@ const CLIPPED_SHARE = 0.002; // of the values at either end, which must not deci
 const TREND_CYCLES = 2, TREND_SAMPLES = 25; // at least, on either side of a sample
 const FIRST_SAMPLES = 400, TRIALS_A_CYCLE = 16, MOST_TRIALS = 4000;
 // A refined period must lower the log variance by this much, and by so many standard errors.
+const BOX_REACH = 2.5, BOX_BINS = 40; // durations on either side of a transit, and its means there
 const SHARPER = 0.1, SHARPER_SIGMAS = 4;
 
 function phaseOf(time, epoch, period) {
@@ -101,6 +102,29 @@ function refinedPeriod(samples, period, tolerance) {
   return gain > Math.max(SHARPER, SHARPER_SIGMAS / Math.sqrt(size)) ? 1 / frequency : period;
 }
 
+// The samples around each transit, against the time from its middle. `detrend` takes a line
+// through those outside it away, which a spotted star needs.
+function aroundBoxes({ times, values }, period, { epoch, duration }, detrend) {
+  const reach = Math.min(BOX_REACH * duration, period / 2), cycles = new Map();
+  times.forEach((time, i) => {
+    const cycle = Math.round((time - epoch) / period), offset = time - epoch - cycle * period;
+    if (Math.abs(offset) > reach) return;
+    if (!cycles.has(cycle)) cycles.set(cycle, []);
+    cycles.get(cycle).push([offset, values[i]]);
+  });
+  const mean = (list, of) => list.reduce((sum, each) => sum + of(each), 0) / list.length;
+  const outside = (list) => list.filter(([offset]) => Math.abs(offset) > duration / 2);
+  const usual = mean(outside([...cycles.values()].flat()), ([, value]) => value);
+  const points = [...cycles.values()].flatMap((own) => {
+    const beside = outside(own);
+    if (!detrend || !beside.some(([x]) => x < 0) || !beside.some(([x]) => x > 0)) return detrend && own.length > 2 ? [] : own;
+    const middle = mean(beside, ([x]) => x), level = mean(beside, ([, y]) => y);
+    const slope = mean(beside, ([x, y]) => (x - middle) * (y - level)) / mean(beside, ([x]) => (x - middle) ** 2);
+    return own.map(([x, y]) => [x, y - level - slope * (x - middle) + usual]);
+  });
+  return { reach, offsets: points.map(([x]) => x), values: Float64Array.from(points, ([, y]) => y) };
+}
+
 class Fold {
   constructor(canvas) {
     this.canvas = canvas;
@@ -108,42 +132,63 @@ class Fold {
   }
 
   // `samples` has Float64Arrays `times`, which rise, and `values`, with no NaN.
-  show(samples, period, magnitudes) {
-    Object.assign(this, { samples, period, magnitudes });
+  // With `near` from `aroundBoxes` and `unit` from `periodUnit`, it shows the transit alone.
+  show(samples, period, magnitudes, near, unit) {
+    Object.assign(this, { samples, period, magnitudes, near, unit });
     this.draw();
   }
 
-  // Two cycles side by side, so that no feature is cut in half. Phase 0 is the first sample.
   draw() {
     const { canvas, samples, period } = this;
     if (!samples || !canvas.clientWidth) return;
-    const { times, values } = samples, height = Number(canvas.dataset.height || 260), width = canvas.clientWidth;
+    const { from, to, axis, places, values, line } = this.near ? this.transit() : this.cycles();
+    const height = Number(canvas.dataset.height || 260), width = canvas.clientWidth;
     const pen = readyPen(canvas, GAP + height + GAP + AXIS);
-    const x = (phase) => LEFT + phase / 2 * (width - LEFT - RIGHT);
-    const bounded = clipped(values), { means, weights } = meanCurve({ times, values: bounded }, period);
+    const x = (place) => LEFT + (place - from) / (to - from) * (width - LEFT - RIGHT);
     const name = this.magnitudes ? "magnitude" : "value";
-    const y = drawScale(pen, name, bounded, { top: GAP, height, width }, this.magnitudes);
+    const y = drawScale(pen, name, clipped(values), { top: GAP, height, width }, this.magnitudes);
     Object.assign(pen, { textAlign: "center", fillStyle: "#667085" });
-    for (const tick of ticks(0, 2, width / 100)) pen.fillText(number(tick), x(tick), 2 * GAP + height + 2);
-    pen.fillText("phase", (LEFT + width) / 2, 2 * GAP + height + 20);
+    for (const tick of ticks(from, to, width / 100)) pen.fillText(number(tick), x(tick), 2 * GAP + height + 2);
+    pen.fillText(axis, (LEFT + width) / 2, 2 * GAP + height + 20);
 
     pen.beginPath();
     pen.rect(LEFT, GAP, width - LEFT - RIGHT, height);
     pen.clip();
-    const dot = times.length > 2000 ? 1.5 : 3;
-    Object.assign(pen, { fillStyle: COLOURS.value, globalAlpha: times.length > 8000 ? 0.4 : 0.8 });
-    times.forEach((time, i) => {
-      const phase = phaseOf(time, times[0], period);
-      for (const cycle of [0, 1]) pen.fillRect(x(phase + cycle) - dot / 2, y(values[i]) - dot / 2, dot, dot);
+    const dot = values.length > 2000 ? 1.5 : 3;
+    Object.assign(pen, { fillStyle: COLOURS.value, globalAlpha: values.length > 8000 ? 0.4 : 0.8 });
+    values.forEach((value, i) => {
+      for (const place of places(i)) pen.fillRect(x(place) - dot / 2, y(value) - dot / 2, dot, dot);
     });
     Object.assign(pen, { strokeStyle: COLOURS.period, globalAlpha: 1, lineWidth: 1.5 });
     pen.beginPath();
-    for (let bin = -1; bin <= 2 * means.length; bin++) {
-      const own = (bin + means.length) % means.length;
-      if (weights[own] >= 1) pen.lineTo(x(bin / means.length), y(means[own]));
-    }
+    for (const [place, mean] of line) pen.lineTo(x(place), y(mean));
     pen.stroke();
     const sigma = Math.sqrt(scatter(samples, period));
-    Object.assign(canvas.dataset, { period, samples: times.length, scatter: sigma });
+    Object.assign(canvas.dataset, { period, samples: values.length, scatter: sigma, axis });
+    canvas.dataset.line = this.near ? line.map(([, mean]) => mean).join(" ") : "";
+  }
+
+  // Two cycles side by side, so that no feature is cut in half. Phase 0 is the first sample.
+  cycles() {
+    const { samples: { times, values }, period } = this, line = [];
+    const { means, weights } = meanCurve({ times, values: clipped(values) }, period);
+    for (let bin = -1; bin <= 2 * means.length; bin++) {
+      const own = (bin + means.length) % means.length;
+      if (weights[own] >= 1) line.push([bin / means.length, means[own]]);
+    }
+    const places = (i) => [0, 1].map((cycle) => cycle + phaseOf(times[i], times[0], period));
+    return { from: 0, to: 2, axis: "phase", places, values, line };
+  }
+
+  transit() {
+    const { near: { reach, offsets, values }, unit: [name, size] } = this;
+    const bins = Array.from({ length: Math.min(BOX_BINS, Math.ceil(Math.sqrt(values.length))) }, () => [0, 0, 0]);
+    clipped(values).forEach((value, i) => {
+      const bin = bins[Math.min(Math.floor((offsets[i] / reach + 1) / 2 * bins.length), bins.length - 1)];
+      [1, offsets[i] / size, value].forEach((term, n) => { bin[n] += term; });
+    });
+    const line = bins.filter(([count]) => count).map(([count, place, sum]) => [place / count, sum / count]);
+    const axis = `time from the middle${name && ` (${name})`}`;
+    return { from: -reach / size, to: reach / size, axis, places: (i) => [offsets[i] / size], values, line };
   }
 }

@@ -31,7 +31,7 @@ _SCRIPTS = (
     "elements.js",
     "page.js",
 )
-_PERIOD_FIELDS = ("step", "time", "periods", "uncertainties", "aliases")
+_PERIOD_FIELDS = ("step", "time", "periods", "uncertainties", "aliases", "shapes")
 _MOST_ALERTS, _MOST_ROWS = 50_000, 500
 _ALERT_FIELDS = ("series", "kind", "status", "start", "peak", "end", "significance", "amplitude")
 _OCCASIONAL_FIELDS = ("expected", "observed", "phase", "last_quiet")

@@ -21,8 +21,11 @@ function periodsAt(series, time) {
       latest.set(record.step, record);
     }
   }
-  return [...latest.values()].flatMap(({ step, periods, uncertainties = [], aliases = [] }) => [
-    ...periods.map((period, n) => ({ period, from: step, sigma: uncertainties[n] })),
+  return [...latest.values()].flatMap(({ step, periods, uncertainties = [], aliases = [], shapes = [] }) => [
+    ...periods.map((period, n) => {
+      const box = shapes[n]?.duration > 0 ? shapes[n] : undefined;
+      return { period, from: box ? `${step}, box` : step, sigma: uncertainties[n], box };
+    }),
     ...aliases.map((period) => ({ period, from: `${step}, alias`, sigma: uncertainties[0] })),
   ]);
 }
@@ -57,8 +60,8 @@ class FoldSection {
       const period = this.choices[0]?.period;
       get("refine").checked = true;
       const variance = (samples) => meanCurve({ ...samples, values: clipped(samples.values) }, period).variance;
-      get("detrend").checked = Boolean(period) &&
-        variance(withoutTrend(this.samples, period)) < variance(this.samples) / 2;
+      get("detrend").checked = Boolean(period) && (Boolean(this.choices[0].box) ||
+        variance(withoutTrend(this.samples, period)) < variance(this.samples) / 2);
     }
     this.draw();
   }
@@ -66,11 +69,12 @@ class FoldSection {
   choose(choice) {
     this.own = choice;
     this.get("refine").checked = Boolean(choice.from);
+    if (choice.box) this.get("detrend").checked = true;
     this.draw();
   }
 
   draw() {
-    const get = this.get, { period, sigma } = this.own || this.choices[0] || {};
+    const get = this.get, { period, sigma, box } = this.own || this.choices[0] || {};
     const known = period > 0 && period < Infinity, count = this.samples.times.length;
     const system = this.series.timeSystem;
     get("periods").selectedIndex = this.choices.findIndex((choice) => choice.period === period);
@@ -82,6 +86,8 @@ class FoldSection {
       get("folded").textContent = known ? "Too few samples are in view to fold." : hint;
       return;
     }
+    get("refine").disabled = Boolean(box) && this.drawBox(period, box);
+    if (get("refine").disabled) return;
     const samples = get("detrend").checked ? withoutTrend(this.samples, period) : this.samples;
     const tolerance = Math.min(REFINE_SIGMAS * sigma / period || Infinity, SAME_PERIOD);
     this.period = get("refine").checked ? refinedPeriod(samples, period, tolerance) : period;
@@ -94,5 +100,24 @@ class FoldSection {
       `. Phase 0 is at ${timeText(samples.times[0], system)}.`,
       this.period === period ? "" : ` The period is refined from ${periodText(period, system, 7)} on these samples.`,
     ].join("");
+  }
+
+  // A transit is too narrow for a fold of whole cycles. False if no sample in view lies near one.
+  drawBox(period, box) {
+    const get = this.get, { timeSystem: system, magnitudes } = this.series;
+    const near = aroundBoxes(this.samples, period, box, get("detrend").checked);
+    if (near.values.length < 2) return false;
+    const next = box.epoch + period * Math.ceil((this.all.times.at(-1) - box.epoch) / period);
+    const unit = secondsPerUnit(system) ? periodUnit(box.duration * secondsPerUnit(system), "unix") : ["", 1];
+    this.period = period;
+    get("period").value = periodText(period, system, 12);
+    this.fold.show(this.samples, period, magnitudes, near, [unit[0], unit[1] / (secondsPerUnit(system) || 1)]);
+    get("folded").textContent = [
+      `${near.values.length.toLocaleString("en")} samples around a ${box.depth > 0 === !magnitudes ? "dip" : "rise"}`,
+      ` of ${number(Math.abs(box.depth), 3)} that lasts ${durationText(box.duration, system)},`,
+      ` with a signal-to-noise ratio of ${number(box.snr, 3)}.`,
+      ` The first after these samples is due at ${timeText(next, system)}.`,
+    ].join("");
+    return true;
   }
 }

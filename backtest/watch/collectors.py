@@ -275,10 +275,20 @@ class PeriodCollector:
         for name in ("periods", "uncertainties", "aliases"):
             listed = fields[name] if isinstance(fields.get(name), list) else []
             found[name] = [each for each in map(number, listed) if each > 0]
+        shapes = fields["shapes"] if isinstance(fields.get("shapes"), list) else []
+        if len(shapes) == len(found["periods"]):
+            found["shapes"] = [_box(each) for each in shapes]
         if time <= self._time:
             self._before[step] = max(self._before.get(step, found), found, key=_time)
         elif found["periods"]:
             self._after[step] = min(self._after.get(step, found), found, key=_time)
+
+
+def _box(shape: object) -> dict[str, float]:
+    """Empty for a wave, and for anything that is not a whole box."""
+    given = shape if isinstance(shape, dict) else {}
+    box = {name: number(given.get(name)) for name in ("epoch", "duration", "depth", "snr")}
+    return box if all(map(math.isfinite, box.values())) else {}
 
 
 def _time(record: dict[str, Any]) -> float:

@@ -147,6 +147,9 @@ def test_it_folds_real_samples_on_the_period(tmp_path):
     add("rising", short, wave(short, 50) + short / 100, [(2999, 50)])
     add("changed", short, wave(short, np.where(short < 1500, 50, 80)), [(400, 50), (1800, 80)])
     add("unknown", short, wave(short, 7.3))
+    add("planet", short, 5 * wave(short, 900) - (abs((short + 30) % 260 - 130) < 10), [(2999, 260)])
+    box = {"shape": "box", "epoch": 1400, "duration": 20, "depth": 1, "snr": 150}
+    recording.events["periods"][-1]["shapes"] = [box]
     change = dict.fromkeys(("start", "peak", "end"), 1500) | {"detected": 1900, "significance": 9}
     change |= {"id": "a", "series": "changed", "kind": "period_change", "status": "initial"}
     recording.events["alerts"].append(change | {"time_system": "unknown"})
@@ -160,4 +163,7 @@ def test_it_folds_real_samples_on_the_period(tmp_path):
     assert [found[name]["samples"] for name in ("survey", "long")] == ["600", "20000"]
     assert found["eclipses"]["top"] > 0.7 > 0.3 > found["pulses"]["top"]
     assert found["unknown"] is None
+    assert found["planet"]["axis"] == "time from the middle"
+    line = np.array(found["planet"]["line"].split(), float)
+    assert line[[0, -1]] - line[len(line) // 2] == pytest.approx([1, 1], abs=0.15)
     assert found["refused"] == [None, "A period must be a positive number."]
