@@ -9,7 +9,8 @@ from benchmarks.released import beside_release
 from benchmarks.speed.period_workloads import SHAPES
 from benchmarks.timing import medians
 from epicycle.operators import find_periods
-from epicycle.operators.robustperiod.periodogram import OVERSAMPLING, highest_frequency
+from epicycle.operators.robustperiod.periodogram import OVERSAMPLING
+from epicycle.operators.robustperiod.sampling import highest_frequency
 
 _STARS = 10  # of each kind
 _WORKLOADS = "benchmarks.speed.period_workloads"

@@ -196,11 +196,13 @@ def test_what_an_alert_or_a_period_carries_is_shown(stage, page):
 
     samples = {"series": "hot", "time": list(range(DUSK, DUSK + 99)), "value": [1, 2, 3] * 33}
     period = {"periods": [3.0], "uncertainties": [0.012], "aliases": [1.5]}
+    period["shapes"] = [{"shape": "box", "epoch": DUSK, "duration": 1, "depth": 1.5, "snr": 30}]
     put(rig, "samples", [samples])
     put(rig, "periods", [{"series": "hot", "step": "p", "time": DUSK} | period])
     page.open(f"{watch.address}#alert=hot")
     page.shows("#facts", "Expected\n61.25\nObserved\n73.5")
-    page.shows("#periods", "3 \u00b1 0.012 s (p)")
+    page.shows("#periods", "3 \u00b1 0.012 s (p, box)")
+    page.shows("#folded", "a dip of 1.5")
     page.shows("#periods", "(p, alias)")
 
 

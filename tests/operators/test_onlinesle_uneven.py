@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy.onlinesle import NOISES_IN_TIME, SAMPLINGS, share_with_a_period, uneven
+from benchmarks.accuracy.onlinesle import SAMPLINGS, share_with_a_period, uneven
 from epicycle.operators import OnlineSle, Stream
-from epicycle.operators.onlinesle import likelihood
-from epicycle.operators.onlinesle.uneven import make_workspace
+from epicycle.operators.onlinesle.proposals import OVERSAMPLING, periodograms
 from tests.twins import onlinesle as twin
+from tests.twins.robustperiod import periodogram
 from tests.upgrades.archive import ARCHIVES
 from tests.upgrades.record import PERIOD
 
@@ -23,22 +23,10 @@ def named(output):
     return [period for record in output.periods for period in record["periods"]]
 
 
-@pytest.mark.parametrize("drift", likelihood.DRIFTS[[0, 2, 5, 7, 10]], ids=str)
-def test_the_filter_and_the_likelihoods_equal_the_twins(drift):
-    work, values, size = make_workspace(len(NIGHTS)), wave(NIGHTS, 17.3), len(NIGHTS)
-    gains, (one, other) = work.gains[0], work.matrices
-    log_determinant = likelihood.fill_gains(NIGHTS, drift, gains)
-    likelihood.fill_harmonics(NIGHTS, 1 / 17.3, work.design)
-    work.design[likelihood.VALUE] = values
-    likelihood.whiten(NIGHTS, gains, work.design, 0, one, work.whitened)
-
-    design = np.vstack([twin.harmonics(NIGHTS, 1 / 17.3), values])
-    expected, expected_log = twin.whitened(NIGHTS, design, *drift)
-    assert np.allclose(work.whitened[:, 2:], expected, atol=1e-6)
-    assert log_determinant == pytest.approx(expected_log)
-    assert likelihood.wave_likelihood(work.whitened, size, one, other) == pytest.approx(
-        twin.wave_likelihood(expected[:-1], expected[-1]), abs=1e-4
-    )
+def test_the_periodograms_equal_their_twin():
+    times, rows = NIGHTS / NIGHTS[-1] - 0.5, [wave(NIGHTS, period) for period in (3.7, 17.3)]
+    expected = [periodogram(times, row, np.arange(1000) / OVERSAMPLING) for row in rows]
+    assert np.allclose(periodograms(times, *rows, 1000), expected)
 
 
 @pytest.mark.parametrize("period", [3.7, 17.3, 61.0])
@@ -57,7 +45,7 @@ def test_a_strong_wave_has_its_period_or_none(sampling):
     assert share > 0.45  # a window of 1-minute samples holds too little of the longer periods
 
 
-@pytest.mark.parametrize("noise", NOISES_IN_TIME)
+@pytest.mark.parametrize("noise", ["white", "random walk", "smooth", "nightly offsets"])
 def test_nights_of_noise_have_no_period(noise):
     assert share_with_a_period("Nights at 5 min", noise, range(3)) < 0.02
 

@@ -1,5 +1,4 @@
 from collections import Counter
-from types import SimpleNamespace
 
 import numpy as np
 import orjson
@@ -15,15 +14,12 @@ from benchmarks.accuracy.periodic_series import (
 )
 from epicycle.backtest import run_curves
 from epicycle.operators import RobustPeriod, Stream, find_periods
+from epicycle.operators.contract.migration import Sampling
+from epicycle.operators.contract.stored import StoredState
 from epicycle.operators.numerics.sigma import robust_sigma
 from epicycle.operators.robustperiod import published, trend
-from epicycle.operators.robustperiod.multiples import multiple_prior
-from epicycle.operators.robustperiod.periodogram import (
-    DEFAULT_CYCLES,
-    MOST_CYCLES,
-    highest_frequency,
-)
-from epicycle.operators.robustperiod.ranking import multiple_log_odds
+from epicycle.operators.robustperiod.history import unpacked
+from epicycle.operators.robustperiod.sampling import DEFAULT_CYCLES, MOST_CYCLES, highest_frequency
 from epicycle.schemas import Curve, EpicycleError
 from epicycle.schemas.messages import SeriesInfo
 from epicycle.topologies import Pipeline, load_topology
@@ -49,7 +45,7 @@ def test_the_wavelet_levels_equal_their_twin():
 
 def test_the_huber_periodogram_and_autocorrelation_equal_their_twins():
     level = published.modwt(VALUES)[3]
-    threshold = trend.HUBER * robust_sigma(level - np.median(level))
+    threshold = published.HUBER * robust_sigma(level - np.median(level))
     expected = [twin.huber_power(np.pad(level, (0, 200)), k, threshold) for k in range(13, 25)]
     assert published.huber_periodogram(level, 4)[13:25] == pytest.approx(expected, rel=0.01)
     plain = np.abs(np.fft.rfft(level, 400)) ** 2
@@ -254,16 +250,59 @@ def test_spikes_a_whole_number_of_samples_apart_give_neither_a_part_nor_a_multip
     assert counts["sure_and_wrong"] == 0
 
 
-def test_a_few_nights_of_smooth_noise_are_seldom_folded_into_a_long_period():
-    assert experiments.false_periods("Nights", "smooth", draws=20) <= 0.1
+def test_a_few_nights_of_smooth_noise_are_not_folded_into_a_long_period():
+    assert experiments.false_periods("Nights", "smooth", draws=20) <= 0.05
 
 
-@pytest.mark.parametrize(("lean", "rise"), [(0.0, 0.5), (-3.0, 0.1)])
-def test_only_a_wave_that_rises_as_it_falls_is_likely_to_be_half_an_orbit(lean, rise):
-    times = np.linspace(-0.5, 0.5, 500)
-    shape = np.interp(times * 7 % 1, [0, rise, 1], [0, 1, 0])
-    wave = SimpleNamespace(cycles=7.0, fit=SimpleNamespace(shape=shape))
-    assert multiple_prior(times, wave, 2) == pytest.approx(multiple_log_odds(2) + lean, abs=0.1)
+def transits(days, orbit=3.1):
+    return 1000.0 - 4 * (abs((days - 1.2 + orbit / 2) % orbit - orbit / 2) < 0.05)
+
+
+def test_the_planet_of_a_spotted_star_comes_with_its_ephemeris():
+    days = np.arange(0, 27, 1 / 144)
+    flux = transits(days) + 10 * np.sin(days * 1.3) + np.random.default_rng(0).normal(size=3888)
+    star, planet = find_periods(flux, days, details=True)
+    assert (star.shape, star.period) == ("wave", pytest.approx(2 * np.pi / 1.3, rel=0.002))
+    assert (planet.shape, planet.period) == ("box", pytest.approx(3.1, rel=0.002))
+    assert (planet.epoch, planet.duration) == pytest.approx((13.6, 0.1), abs=0.02)
+    assert (planet.depth, planet.snr) == pytest.approx((4, 4 * 130**0.5), rel=0.12)
+    assert len(planet) == 4
+
+
+def test_a_stream_folds_a_whole_sector_for_three_faint_transits():
+    days = np.arange(0, 27, 1 / 720)
+    flux = transits(days, 12.3) + np.random.default_rng(0).normal(0, 5, len(days))
+    last = Stream(RobustPeriod()).run(flux, days).periods[-1]
+    assert last["periods"] == pytest.approx([12.3], rel=0.002)
+    assert last["shapes"][0]["epoch"] == pytest.approx(13.5, abs=0.02)
+
+
+def test_two_deep_dips_are_no_planet():
+    days = np.arange(0, 27, 1 / 48)
+    flux = np.random.default_rng(0).normal(size=len(days)) - 30 * (abs(days % 9 - 4) < 0.1)
+    assert find_periods(flux, days) == pytest.approx([9], rel=0.01)
+    seen = abs(days - 22) > 1
+    assert find_periods(flux[seen], days[seen]) == []
+
+
+def test_sectors_at_different_levels_keep_their_period():
+    days = np.flatnonzero(np.arange(1944) % 648 < 624) / 24
+    flux = np.random.default_rng(0).normal(1, 0.002, len(days)) + 0.003 * np.sin(days * 1.1)
+    levels = np.array([1000, 900, 1100])[(days // 27).astype(int)]
+    assert find_periods(flux * levels, days) == pytest.approx([2 * np.pi / 1.1], rel=0.005)
+
+
+def test_a_full_history_of_version_2_goes_on_in_the_longer_window():
+    old, new = RobustPeriod(window=600), RobustPeriod()
+    Stream(old).update(np.sin(np.arange(1500) / 5))
+    new.state.reserve(1)
+    arrays = {name: old.state[name][:1] for name in old.layout()}
+    new.migrate(StoredState(2, {}, arrays, {}, *Sampling.unknown(), ()), np.zeros(1, int))
+    before, after = (
+        unpacked(*(x.state[name][0] for name in ("ring", "operations", "numbers")))
+        for x in (old, new)
+    )
+    assert before.shape == (3, 600) and np.array_equal(before, after, equal_nan=True)
 
 
 def test_no_times_make_the_grid_large():

@@ -2,131 +2,72 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from epicycle.operators.contract.bank import Bank
-from epicycle.operators.robustperiod import eclipses, history, red_noise
-from epicycle.operators.robustperiod.combs import TEETH, comb_sums
-from epicycle.operators.robustperiod.curve import Curve
-from epicycle.operators.robustperiod.fourier import fit_fourier
-from epicycle.operators.robustperiod.harmonics import Spectrum, best_divisor, more_harmonics
-from epicycle.operators.robustperiod.periodogram import periodogram, tallest_peaks
-from epicycle.operators.robustperiod.spectrum import Noise, Sampling
-from epicycle.operators.robustperiod.trend import detrend, detrending_gain
-from epicycle.operators.robustperiod.waves import clip_by_phase, fit_wave
+from epicycle.operators.models.harmonics import Curve
+from epicycle.operators.robustperiod import folding, history
+from epicycle.operators.robustperiod.boxes import Box
+from epicycle.operators.robustperiod.candidates import Model
+from epicycle.operators.robustperiod.leftovers import overtones
+from epicycle.operators.robustperiod.periodogram import TEETH, comb_sums, periodogram, tallest_peaks
 from tests.twins import robustperiod as twin
 
 SIZE = 250
 RANDOM = np.random.default_rng(0)
-NOISE, PLACES = RANDOM.normal(size=SIZE), np.arange(SIZE) / SIZE
+NOISE, EVEN = RANDOM.normal(size=SIZE), np.linspace(-0.5, 0.5, SIZE)
 TIMES, WHITE = np.sort(RANDOM.uniform(-0.5, 0.5, SIZE)), RANDOM.uniform(0.5, 2, SIZE)
-PRECISIONS = np.where(np.arange(SIZE) % 40 < 33, WHITE, 0.0)
-DECAYS = np.exp(-np.diff(TIMES, prepend=-np.inf) / 0.05)
 
 
-def wave(places, cycles, amplitudes):
-    return sum(size * np.sin(2 * np.pi * k * cycles * places + k) for k, size in amplitudes.items())
-
-
-def test_the_robust_trend():
-    values = 20 * PLACES**2 - 7 + NOISE**3
-    assert np.allclose(
-        detrend(values, PRECISIONS)[0], twin.huber_spline_residual(values, PRECISIONS)
-    )
-
-
-def test_the_noise_level_follows_a_red_spectrum_and_ignores_a_line():
-    red = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=4000))
-    sampling = Sampling(np.ones(4000))
-    power = sampling.power(red + wave(np.arange(4000) / 4000, 300, {1: 3}))
-    noise, cycles = Noise(sampling, power, np.empty(0)), np.array([100, 300, 700, 1500])
-    expected = detrending_gain(cycles) / np.abs(1 - 0.8 * np.exp(2j * np.pi * cycles / 4000)) ** 2
-    assert noise.level(cycles) == pytest.approx(expected, rel=0.3)
-    assert noise.contrasts(power)[0] == pytest.approx(
-        power / noise.level(sampling.cycles), rel=0.05
-    )
-
-
-def left_by_nothing(values):
-    sampling = Sampling(np.ones(SIZE))
-    power, noise = sampling.power(values), Noise(sampling, sampling.power(NOISE), np.empty(0))
-    return Spectrum(power, *noise.contrasts(power), sampling.spacing, SIZE)
-
-
-def test_only_lines_at_exact_multiples_join_a_wave():
-    locked, unrelated = wave(PLACES, 12, {1: 2, 3: 2}), wave(PLACES, 12.4, {1: 2, 3: 2})
-    divisor, odds = best_divisor(left_by_nothing(NOISE + locked), 24.0, 0.01)
-    assert (divisor, odds > 0) == (2, True)
-    assert best_divisor(left_by_nothing(NOISE + unrelated), 24.0, 0.01)[1] < 0
-    for values, joins in ((locked, True), (unrelated, False)):
-        harmonics = more_harmonics(left_by_nothing(NOISE + values), 12.0, 0.01, np.ones(1, int), 0)[
-            0
-        ]
-        assert (3 in harmonics) == joins
-
-
-def test_the_folded_fit_is_least_squares():
-    values, harmonics = wave(PLACES, 11.3, {1: 5, 2: 3, 5: 2}) + NOISE, np.array([1, 2, 5])
-    sampling = Sampling(PRECISIONS)
-    flat = Noise(sampling, detrending_gain(sampling.cycles + 1e-9), np.empty(0))
-    found = fit_wave(sampling, values, flat, 11.25, harmonics)
-    cycles, shape = twin.best_wave(values, sampling.weights, 11.3, harmonics)
-    assert found.cycles == pytest.approx(cycles, abs=1e-3)
-    assert found.shape == pytest.approx(shape, abs=0.08)
-
-
-def test_clipping_by_phase():
-    values = wave(PLACES, 11.3, {1: 5}) + NOISE**3
-    expected = twin.clip_by_phase(values, 11.3, 32)
-    assert clip_by_phase(values, np.ones(SIZE), 11.3, 0.0) == pytest.approx(expected)
-    assert (expected != values).any()
+def model_of(signal):
+    size = len(signal)
+    values = signal + np.random.default_rng(0).normal(size=size)
+    curve = Curve(np.linspace(-0.5, 0.5, size), values, np.ones(size), np.zeros(size, int), 1)
+    return Model(curve, size / 2, 1 / (size - 1))
 
 
 def test_the_comb_sums():
-    expected = [[twin.comb_sum(WHITE, teeth, last) for last in range(SIZE)] for teeth in TEETH]
-    assert np.allclose(comb_sums(WHITE), expected)
+    power = RANDOM.exponential(size=1100)
+    expected = [[twin.comb_sum(power, teeth, x) for x in range(0, 1100, 7)] for teeth in TEETH]
+    assert np.allclose(comb_sums(power)[:, ::7], expected)
 
 
-def test_the_kalman_filter_inverts_the_covariance():
-    covariance = twin.covariance(TIMES, WHITE, 3.0, 0.05)
-    filter = red_noise.whitener(red_noise.Noise(WHITE, 3.0, DECAYS), np.ones(SIZE))
-    weighted, diagonal = red_noise.deweighted(NOISE, filter)
-    assert np.allclose(weighted, np.linalg.solve(covariance, NOISE))
-    assert np.allclose(diagonal, np.diag(np.linalg.inv(covariance)))
-    likelihood = red_noise._likelihoods(NOISE, WHITE, DECAYS, np.array([0.0, 3.0]))[0][1]
-    assert likelihood - SIZE / 2 * np.log(SIZE) == pytest.approx(
-        twin.log_likelihood(NOISE, covariance)
-    )
+@pytest.mark.parametrize(
+    ("times", "cadence", "highest"), [(TIMES, 0.0, 5000.0), (EVEN, 1 / (SIZE - 1), 124.0)]
+)
+def test_the_periodogram_and_its_peaks(times, cadence, highest):
+    values = 2 * np.sin(2 * np.pi * 0.86 * highest * times) + NOISE
+    power = periodogram(times, values, highest, cadence)
+    places = np.arange(0, len(power), 1 + len(power) // 500)
+    expected = twin.periodogram(times, values, places / 4)
+    assert np.abs(power[places] - expected).max() < 0.05 * power.max()
+    assert tallest_peaks(power / power.mean(), 3)[0][0] == pytest.approx(0.86 * highest, abs=0.1)
 
 
-@pytest.mark.parametrize("red", [0.0, 3.0])
-def test_the_evidence_for_a_fourier_series(red):
-    bands, priors = np.arange(SIZE) % 2, 4 / np.arange(1.0, 6) ** 2
-    curve = Curve(TIMES, wave(TIMES, 700.03, {1: 2, 2: 1}) + bands + NOISE, WHITE, bands, 2)
-    filter = red_noise.whitener(red_noise.Noise(WHITE, red, DECAYS), np.ones(SIZE))
-    fit, noise = fit_fourier(curve, filter, 700.0, priors), twin.covariance(TIMES, WHITE, red, 0.05)
-    expected = [twin.fourier_evidence(curve, noise, 700.0, priors[:k]) for k in range(1, 6)]
-    assert (fit.evidence, len(fit.amplitudes)) == (pytest.approx(max(expected)), 2)
-    after = [
-        fit_fourier(curve, filter, 700 + fit.turn + x, priors).evidence for x in (-0.01, 0, 0.01)
-    ]
-    assert np.argmax(after) == 1
+def test_box_least_squares():
+    cycles, power = folding.box_periodogram(np.array([NOISE, WHITE]))
+    for trial in range(0, len(cycles), 97):
+        period = SIZE / cycles[trial]
+        widths = [width for width in folding.WIDTHS if width <= 0.15 * period]
+        assert power[trial] == pytest.approx(twin.best_box(NOISE, WHITE, period, widths), rel=1e-4)
 
 
-def test_the_periodogram_and_its_peaks():
-    values = wave(TIMES, 4321.1, {1: 2}) + NOISE
-    power, places = periodogram(TIMES, values, 5000.0), np.arange(0, 20_000, 37)
-    expected = twin.periodogram(TIMES, values / np.abs(values).max(), places / 4)
-    assert np.abs(power[places] - expected).max() < 0.02 * expected.max()
-    assert tallest_peaks(power / power.mean(), 3)[0][0] == pytest.approx(4321.1, abs=0.1)
+def test_the_fit_of_a_box_finds_its_trapezoid():
+    model = model_of(-20 * twin.trapezoid(7.3 * np.linspace(-0.5, 0.5, 3000), 0.2, 0.06, 0.02))
+    found = model.refined(model.box(7.31, Box(0.21, 0.05, 0.025), model.white()))
+    assert found.cycles == pytest.approx(7.3, abs=3 * found.fit.uncertainty)
+    assert found.box.box == pytest.approx((0.2, 0.06, 0.02), abs=0.001)
+    shape = found.box.height * twin.trapezoid(found.cycles * model.curve.times, *found.box.box)
+    assert found.fit.shape == pytest.approx(shape)
+    assert found.box.snr == pytest.approx(np.linalg.norm(shape - shape.mean()), rel=0.05)
 
 
-def test_the_odds_of_eclipses():
-    phases = (TIMES + 0.5) * 90
-    marks = (phases % 1 < 0.07) | (NOISE > 2.2)
-    odds, _, bins = eclipses._best_fold(TIMES, np.ones(SIZE), 1.0 * marks, 90.0, 0.0)
-    expected = {count: twin.eclipse_odds(phases, marks, count) for count in (8, 16, 32, 64, 128)}
-    assert (odds, bins) == (pytest.approx(max(expected.values())), max(expected, key=expected.get))
+def test_the_overtones_are_what_a_few_harmonics_leave_of_a_sawtooth():
+    sawtooth = 10 * (23.4 * np.linspace(-0.5, 0.5, 3000) % 1)
+    model = model_of(sawtooth)
+    found = model.wave(23.4, 4, model.white())
+    found = found._replace(errors=model.errors_of(found.fit.residual, np.ones(3000)))
+    left = sawtooth - found.fit.shape
+    assert np.std(left - overtones(model, found)) < np.std(left) / 2
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1.0, 1e100])

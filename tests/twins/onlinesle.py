@@ -36,41 +36,12 @@ def period(window, estimator="haqse", cot=lambda angle: 1 / np.tan(angle)):
     return round(len(window) / max(k + delta * (abs(delta) < 1), 1))
 
 
-def whitened(times, rows, level, slope):
-    """Rows less the line through their first two values, in sigmas; and the log determinant."""
-    early, late = np.minimum.outer(times, times), np.maximum.outer(times, times)
-    covariance = np.eye(len(times)) + level * early + slope * early**2 * (3 * late - early) / 6
-    less_line = np.eye(len(times))[2:]
-    less_line[:, 1] = -times[2:] / times[1]
-    less_line[:, 0] = times[2:] / times[1] - 1
-    factor = np.linalg.cholesky(less_line @ covariance @ less_line.T)
-    return np.linalg.solve(factor, less_line @ rows.T).T, 2 * np.log(np.diag(factor)).sum()
-
-
-def harmonics(times, frequency):
-    angles = 2 * np.pi * frequency * times
-    return np.array([wave(k * angles) for k in range(1, 6) for wave in (np.cos, np.sin)])
-
-
-def wave_likelihood(waves, values):
-    """Of whitened values, with the amplitudes' prior put into their covariance."""
-    size = len(values) + 2
-
-    def fit(count, variance):
-        prior = np.repeat(np.arange(1.0, count + 1), 2) ** -3 / variance
-        covariance = np.eye(len(values)) + waves[: 2 * count].T * prior @ waves[: 2 * count]
-        return values @ np.linalg.solve(covariance, values), np.linalg.slogdet(covariance)[1]
-
-    variance = fit(5, values @ values / size)[0] / size
-    fits = [fit(count, variance) for count in range(1, 6)]
-    return max(-(size - 2) / 2 * np.log(squares) - cost / 2 for squares, cost in fits) - np.log(5)
-
-
 def best_period(times, values, periods):
     """The one of `periods` whose sine leaves least, together with a straight line."""
 
     def left(period):
-        design = np.vstack([harmonics(times, 1 / period)[:2], np.ones(len(times)), times])
+        angles = 2 * np.pi * times / period
+        design = np.vstack([np.cos(angles), np.sin(angles), np.ones(len(times)), times])
         return np.linalg.lstsq(design.T, values, rcond=None)[1][0]
 
     return min(periods, key=left)
