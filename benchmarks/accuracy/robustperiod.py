@@ -125,6 +125,17 @@ def survey_stars(kind: str) -> list[tuple[str, np.ndarray, float]]:
     ]
 
 
+def planets() -> list[tuple[list[np.ndarray], float]]:
+    """Each TESS sector's times and values, and the orbit of its confirmed planet."""
+    columns, labels = scoreboard.labelled_set("transits")
+    return [(own, float(labels[name][0]["period"])) for name, own in columns.items()]
+
+
+def found_in(columns: list[np.ndarray], period: float, tolerance: float) -> Counter:
+    times, values, *errors = columns
+    return judged(find_periods(values, times, *errors, details=True), [period], tolerance)
+
+
 def survey_counts(stars: list[tuple[str, np.ndarray, float]]) -> Counter:
     counts = Counter()
     for name, columns, period in stars:
@@ -177,8 +188,29 @@ def _survey_table() -> Iterator[str]:
         yield f"| {kind} | {_cells(survey_counts(survey_stars(kind)), 'series', *_FIRST_COUNTS)} |"
 
 
+def _planet_table() -> Iterator[str]:
+    columns, labels = scoreboard.labelled_set("transits")
+    right, durations, depths = 0, [], []
+    for name, own in columns.items():
+        last = scoreboard.run_series("robustperiod", name, *own).decoded("periods")[-1]
+        (label,) = labels[name]
+        for period, shape in zip(last["periods"][:2], last["shapes"], strict=False):
+            if abs(period / float(label["period"]) - 1) <= 0.01:
+                right += 1
+                durations.append(shape.get("duration", np.nan) / float(label["duration"]))
+                depths.append(shape.get("depth", np.nan) / float(label["depth"]))
+    yield "| Planets | Orbit among the first two | Duration over the catalogue's | Depth over it |"
+    yield "|---|---|---|---|"
+    ratios = (
+        " to ".join(f"{x:.2f}" for x in np.nanquantile(own, [0.25, 0.75]))
+        for own in (durations, depths)
+    )
+    yield f"| {len(columns)} | {right} | {' | '.join(ratios)} |"
+
+
 def report() -> Iterator[str]:
     yield from (*_paper_table(), "", *_made_tables(), "", *_noise_table(), "", *_survey_table())
+    yield from ("", *_planet_table())
 
 
 def _paper_table() -> Iterator[str]:

@@ -47,7 +47,7 @@ class Fit(NamedTuple):
 
 @array_kernel
 def climb(curve: Curve, noise: Whitener, cycles: float, harmonics: int, most_cycles: float) -> Fit:
-    """The fit near the top of the peak on which `cycles` lies, at no more than `most_cycles` cycles."""
+    """The fit near the top of the peak on which `cycles` lies, at `most_cycles` or fewer."""
     best = fit_harmonics(curve, noise, cycles, harmonics, 0)
     for _ in range(_CLIMBS):
         if not abs(best.turn) > best.uncertainty * math.sqrt(1 + max(best.gain, 0.0) / 20):

@@ -292,7 +292,7 @@ def deweighted(values: Floats, noise: Whitener) -> tuple[Floats, Floats]:
 
 
 def spectrum(noise: Noise, cycles: Floats, spacing: float) -> Floats:
-    """The noise's power at these frequencies, if samples were evenly spaced, with aliases left out."""
+    """The noise's power at these frequencies if the samples were evenly spaced, less aliases."""
     share = noise.rate**2 / (noise.rate**2 + (2 * np.pi * cycles) ** 2 + 1e-300)
     density = (4 * share**2 if noise.smooth else 2 * share) / (noise.rate * spacing + 1e-300)
     return noise.scale * (1 + noise.ratio * density)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models.harmonics import Curve, Fit, climb, fit_harmonics, log_trials, stepped
 from ..models.outliers import outlier_cost, outlier_widths
-from ..models.red_noise import FITTED, RED_ODDS, Noise, Whitener, deweighted, fit_noise, whitener
+from ..models.red_noise import FITTED, RED_ODDS, Noise, Whitener, fit_noise, whitener
 from ..numerics.arrays import Floats
 from ..numerics.kernel import array_kernel
 from .boxes import Box, BoxFit, allowed, first_box, fit_box

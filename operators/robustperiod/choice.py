@@ -19,7 +19,8 @@ HOPELESS = 3.0  # log odds that a wave may lack, and still be worth weighing aga
 LENIENCE = 8.0  # log odds by which a shape may trail the best, and be tested in its place
 ALIKE = 0.1  # squared correlation of two shapes, from which one is an alias of the other
 CLIPPED = 2.0  # log odds that the test of the clipped values pays for being a second one
-_TRIED = 3  # shapes that are tested at most
+DOMINANT = 3.0  # times the best shape's amplitude, from which another is tested first
+TRIED = 3  # shapes that are tested at most
 
 
 class Choice(NamedTuple):
@@ -60,8 +61,11 @@ def choose(
         return None
     ranked = distinct(leaders + found.aliases(distinct(leaders)[0]))
     log_odds, best = -math.inf, ranked[0]
-    for one in ranked[:_TRIED]:
-        if log_odds < needed and one.log_odds > ranked[0].log_odds - LENIENCE - slack:
+    # Faint lines stand out of red noise best, but they must not use up the rounds.
+    dominant = [x for x in leaders if x.fit.shape.var() > DOMINANT**2 * best.fit.shape.var()]
+    for one in dominant[:1] + ranked[:TRIED]:
+        is_near = one.log_odds > ranked[0].log_odds - LENIENCE - slack
+        if log_odds < needed and (is_near or one is next(iter(dominant), None)):
             odds = _against_noise(found, one, _rivals(one, ranked), null - slack)
             log_odds, best = (odds, one) if odds > log_odds else (log_odds, best)
     if log_odds < least:

@@ -11,7 +11,7 @@ from .ranking import MIN_CYCLES
 
 RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
 WITHIN_REACH, REACH_SHARE = 15.0, 0.6  # a quick fit needs this share of the best gain, less that
-SHORTER, LONGER = (
+SHORTER_BOXES, LONGER_BOXES = (
     (2, 3, 5),
     (2, 3, 4, 5, 6),
 )  # a box is also tried at its period over or times these
@@ -82,7 +82,7 @@ class Finalists:
         if boxes[0].fit.gain < max(REACH_SHARE * lead - WITHIN_REACH, 0.0):
             return []
         if not model.cadence:  # a comb has too few teeth for a narrow eclipse
-            longer = [x for m in LONGER if (x := boxes[0].cycles / m) > MIN_CYCLES]
+            longer = [x for m in LONGER_BOXES if (x := boxes[0].cycles / m) > MIN_CYCLES]
             boxes = (
                 best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer])
                 + boxes[1:]
@@ -93,7 +93,9 @@ class Finalists:
             best = found[0]
             least = REACH_SHARE * model.oftener(best, 1, errors).fit.gain
             more = [
-                model.oftener(best, m, errors) for m in SHORTER if m * best.cycles < model.highest
+                model.oftener(best, m, errors)
+                for m in SHORTER_BOXES
+                if m * best.cycles < model.highest
             ]
             found = distinct(found + [self._refined(x) for x in more if x.fit.gain > least])
             best = best if is_new(found[0].cycles, [best.cycles]) else found[0]

@@ -9,7 +9,7 @@ from .folding import binned
 
 UNEVEN = 1.5  # ratio of the variances within a box and outside it, from which the first counts
 _BINS = 2048
-_CLEAR = 4.0  # times the noise, from which a harmonic counts
+CLEAR = 4.0  # times the noise, from which a harmonic counts
 _STEPS = 2
 _ALIASED = 3  # times the highest frequency, up to which harmonics are taken
 
@@ -48,7 +48,7 @@ def overtones(model: Model, found: Candidate) -> Floats:
         weighted, weights = deweighted(found.fit.residual - total, whitener)
         scores = np.fft.rfft(binned(phases, weighted, weights, _BINS)[0])
         if not step:
-            kept &= np.abs(scores) ** 2 > _CLEAR * information
+            kept &= np.abs(scores) ** 2 > CLEAR * information
         if not kept.any():
             break
         rows = np.array([direction := np.fft.irfft(kept * scores / information)[places]])

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..models.harmonics import fit_harmonics, log_trials, tallest
 from ..models.red_noise import deweighted
-from ..numerics.arrays import Floats
 from .candidates import Candidate, Model
 from .cycles import alternation_gain
 from .ranking import MIN_CYCLES
@@ -19,7 +18,7 @@ _HINTED = -4.0  # log odds from which a multiple is a rival at all
 
 
 def with_multiples(
-    model: Model, finalists: list[Candidate], proposed: list[float]
+    model: Model, finalists: list[Candidate], proposed: list[float] | None
 ) -> list[Candidate]:
     """The finalists and the best one's likeliest multiple: 2, 3, or one that is `proposed`."""
     best, *others = finalists

@@ -1,6 +1,5 @@
 """RobustPeriod on a stream: searches each series' recent samples every so often."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -110,13 +109,10 @@ class RobustPeriod(Operator):
         series, own = self.state["series"][row], self._samples(row)
         was_irregular, span = series["irregular"], own.times[-1] - own.times[0] or 1.0
         held = _unpadded(series["periods"])
-        # To fit the periods that are held, and to search what they leave, is far cheaper than to
-        # begin anew. That is done only if anything has changed.
+        # To fit the waves that are held, and to search what they leave, is far cheaper.
         is_settled = not series["transits"].any() and len(own.times) >= _SETTLED_SAMPLES
         known = fundamentals(held, series["confidences"].tolist()) if is_settled else []
         found = steadied(held, self._search(row, own, known)[0], self.params.false_alarm)
-        if known and not same_periods(held, found, span):
-            found = steadied(held, self._search(row, own)[0], self.params.false_alarm)
         self._hold(row, found)
 
         is_young = len(own.times) < self.params.window
@@ -139,7 +135,7 @@ class RobustPeriod(Operator):
         return True
 
     def _search(
-        self, row: int, own: Band, known: Sequence[float] = ()
+        self, row: int, own: Band, known: list[float] | None = None
     ) -> tuple[list[Found], list[int]]:
         """The periods of a series, and the rows whose samples they rest on."""
         if self.params.method == "published":

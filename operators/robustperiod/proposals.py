@@ -21,7 +21,7 @@ TOOTH_CAP = 9.0  # times the mean power, so that a comb needs several lines
 COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
 _SLOW = 2000.0  # cycles; after the first shape, the plain periodogram ends there
-PULSES = 0.85
+PULSES = 0.85  # share of the outliers' widths that is undone for the combs
 PULSED = 0.02  # cost of the outliers, without which a search at any times spares itself the combs
 
 
@@ -62,7 +62,7 @@ class Proposals:
         noise, _, whitener, _ = self._null.errors
         if not noise.ratio:
             return np.empty(0)
-        weights = 1 / (whitener.white + noise.ratio * noise.scale)
+        weights: Floats = 1 / (whitener.white + noise.ratio * noise.scale)
         weights /= 1.0 if self._model.cadence else crowding(times)
         weighted = weights * (residual - weights @ residual / weights.sum())
         highest = min(self._model.highest, _SLOW) if self._earlier else self._model.highest

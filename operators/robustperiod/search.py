@@ -1,6 +1,5 @@
 """From a series as it is given to its periods, in the default form and in the published one."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,9 @@ from .published import published_periods
 from .ranking import MIN_CYCLES, Found, Scales, rank
 from .sampling import cadence_of, highest_frequency, main_stretch
 from .settings import SearchParams
-from .waves import find_waves
+from .waves import Plan, find_waves
 
+_NO_ALIASES = 0.75  # share of the cadences that hold a sample
 _LONG_STRETCH = 256  # samples
 MIN_SAMPLES = 16
 MAX_BANDS = 16
@@ -44,9 +44,13 @@ class Band(NamedTuple):
 
 
 def search(
-    bands: list[Band], params: SearchParams, transits: bool = True, known: Sequence[float] = ()
+    bands: list[Band], params: SearchParams, transits: bool = True, known: list[float] | None = None
 ) -> list[Found]:
-    """The periods that one or more bands share. On a cadence, those `known` are fitted first."""
+    """The periods that one or more bands share.
+
+    A stream gives the periods that are `known`, if any. They are fitted first where there are no
+    aliases, and it is spared the doubtful waves, since it will search again.
+    """
     if len(bands) == 1:
         stretch = main_stretch(bands[0].times)
         if stretch.stop - stretch.start >= _LONG_STRETCH:
@@ -63,9 +67,10 @@ def search(
     if highest <= MIN_CYCLES:
         return []
     model = Model(curve, highest, cadence)
-    cycles = [x for period in known if cadence and MIN_CYCLES <= (x := span / period) <= highest]
-    faintest, folds = _resolution(curve.values), transits and cadence > 0
-    waves = find_waves(model, params.false_alarm, faintest, folds, cycles)
+    usable = known if known and cadence * len(curve.times) > _NO_ALIASES else []
+    cycles = [x for period in usable if MIN_CYCLES <= (x := span / period) <= highest]
+    plan = Plan(params.false_alarm, transits and cadence > 0, cycles, is_thorough=known is None)
+    waves = find_waves(model, plan, _resolution(curve.values))
     return rank(waves, Scales(start + span / 2, span, unit), highest)
 
 

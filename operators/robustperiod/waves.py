@@ -1,11 +1,12 @@
 """The search: choose the likeliest periodic shape, subtract it, and repeat."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..models.harmonics import log_trials, stepped
-from .candidates import FEW_HARMONICS, Candidate, Errors, Model
+from .candidates import FEW_HARMONICS, Errors, Model
 from .choice import Choice, choose, own_log_odds
 from .leftovers import without_leftovers
 from .ranking import Detection
@@ -19,26 +20,32 @@ KNEE = 4.0  # times the rate of the red noise, below which a wave might be a par
 _SURE = 15.0  # log odds
 
 
-def find_waves(
-    model: Model, false_alarm: float, faintest: float, folds: bool, known: list[float]
-) -> list[Detection]:
-    """The periodic shapes in a curve. Waves count down to the amplitude `faintest`.
+class Plan(NamedTuple):
+    false_alarm: float
+    folds: bool  # whether Box Least Squares proposes too
+    known: list[float]  # frequencies that are taken first, without a search
+    is_thorough: bool  # whether doubtful waves get a second look
 
-    The frequencies that are `known` are taken first, without a search.
-    """
+
+def find_waves(model: Model, plan: Plan, faintest: float) -> list[Detection]:
+    """The periodic shapes in a curve. Waves count down to the amplitude `faintest`."""
+    false_alarm, folds, known, is_thorough = plan
     found: list[Choice] = []
     errors: Errors | None = None
     needed = -math.log(false_alarm)
     while len(found) < MOST_WAVES:
         if len(found) < len(known):
-            choice: Choice | None = _taken(model, known[len(found)], errors)
+            choice = _taken(model, known[len(found)], errors, needed)
         else:
             doubtful = sum(one.log_odds < needed for one in found[len(known) :])
-            least = min(TENTATIVE, needed) if doubtful < MOST_TENTATIVE else needed
+            least = min(TENTATIVE, needed) if doubtful < MOST_TENTATIVE * is_thorough else needed
             earlier = [one.best for one in found]
             choice = choose(model, errors, earlier, faintest, folds, least, needed)
         if choice is None or (choice.best.fit.amplitudes.max() < faintest and not choice.best.box):
-            break
+            if len(found) >= len(known):
+                break
+            known = known[: len(found)] + known[len(found) + 1 :]
+            continue
         found.append(choice)
         model, errors = without_leftovers(choice.model, choice.best)
         faintest = max(faintest, FAINTEST * choice.best.fit.amplitudes.max())
@@ -55,13 +62,14 @@ def find_waves(
     return [_detection(one) for one in found if one.log_odds > needed]
 
 
-def _taken(model: Model, cycles: float, errors: Errors | None) -> Choice:
+def _taken(model: Model, cycles: float, errors: Errors | None, needed: float) -> Choice | None:
     start = model.wave(cycles, FEW_HARMONICS, errors or model.white())
     errors = model.errors_of(start.fit.residual, start.errors.widths)
     best = model.again(
         start, model.errors(errors.noise, model.outliers(start._replace(errors=errors)))
     )
-    return Choice(model, best, best.fit.gain - log_trials(best.fit, model.highest), {})
+    log_odds = best.fit.gain - log_trials(best.fit, model.highest)
+    return Choice(model, best, log_odds, {}) if log_odds > needed else None
 
 
 def _detection(choice: Choice) -> Detection:

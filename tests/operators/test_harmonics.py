@@ -38,7 +38,10 @@ def test_the_fitted_noise_is_about_as_likely_as_the_true_one(smooth):
     noise = red_noise.fit_noise(TIMES, WHITE, ONES, values)
     white = WHITE + (1 - WHITE) * noise.floor
     fitted = twin.covariance(TIMES, white, noise.ratio, noise.rate, noise.smooth)
-    assert twin.log_likelihood(values, fitted) > twin.log_likelihood(values, truth) - red_noise.RED_ODDS
+    assert (
+        twin.log_likelihood(values, fitted)
+        > twin.log_likelihood(values, truth) - red_noise.RED_ODDS
+    )
     assert values @ np.linalg.solve(fitted, values) / SIZE == pytest.approx(noise.scale, rel=0.01)
     assert red_noise.fit_noise(TIMES, WHITE, ONES, NOISE * WHITE**0.5).ratio == 0
 
