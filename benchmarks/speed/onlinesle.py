@@ -1,11 +1,10 @@
-"""onlinesle beside the first release, on regular series and on nights."""
+"""The cost of onlinesle on regular series and on nights."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.released import beside_release
-from benchmarks.timing import Trial
+from benchmarks.timing import Trial, medians
 from epicycle.operators import OnlineSle, Stream
 
 _SAMPLES, _SHORT = 100_000, 2000
@@ -37,8 +36,7 @@ def workload(name: str) -> Trial:
 
 
 def report() -> Iterator[str]:
-    yield "| Series | CPU time a sample | Release 0.1.0 |"
-    yield "|---|---|---|"
+    yield "| Series | CPU time a sample |"
+    yield "|---|---|"
     for name in _WORK:
-        ours, released = beside_release(f"{__name__}:workload", name)
-        yield f"| {name} | {ours:.2f} µs | {released:.2f} µs |"
+        yield f"| {name} | {medians(workload(name), repeats=3)[0]:.2f} µs |"

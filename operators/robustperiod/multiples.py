@@ -20,7 +20,10 @@ _HINTED = -4.0  # log odds from which a multiple is a rival at all
 def with_multiples(
     model: Model, finalists: list[Candidate], proposed: list[float] | None
 ) -> list[Candidate]:
-    """The finalists and the best one's likeliest multiple: 2, 3, or one that is `proposed`."""
+    """The finalists, and the best one's likeliest multiple: 2, 3, or one that is `proposed`.
+
+    That is None once the best is a multiple itself.
+    """
     best, *others = finalists
     order = tallest(best.fit)
     if proposed is not None and order > 1:
