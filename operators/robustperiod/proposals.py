@@ -22,7 +22,7 @@ COMBS, FOLDS = 3, 3  # that are tried
 HOPEFUL_COMB, HOPEFUL_FOLD = 4.0, 27.0  # log odds, and a chi-square
 _SLOW = 2000.0  # cycles; after the first shape, the plain periodogram ends there
 PULSES = 0.85  # share of the outliers' widths that is undone for the combs
-PULSED = 0.02  # cost of the outliers, without which a search at any times spares itself the combs
+PULSED = 0.02  # mean log width of the outliers, from which they may be pulses
 
 
 class Proposals:
@@ -40,7 +40,7 @@ class Proposals:
         self.weighted = self._restored(0.5)
         power = periodogram(model.curve.times, self.weighted, model.highest, model.cadence)
         means = local_means(power)
-        self._power = self._unclaimed(power, means) / means
+        self._power: Floats = self._unclaimed(power, means) / means
         self._is_pulsed = np.log(null.errors.widths).sum() > PULSED * size
         self._faint = (faintest / 2) ** 2 * means
 
@@ -62,7 +62,7 @@ class Proposals:
         noise, _, whitener, _ = self._null.errors
         if not noise.ratio:
             return np.empty(0)
-        weights: Floats = 1 / (whitener.white + noise.ratio * noise.scale)
+        weights = 1 / (whitener.white + noise.ratio * noise.scale)
         weights /= 1.0 if self._model.cadence else crowding(times)
         weighted = weights * (residual - weights @ residual / weights.sum())
         highest = min(self._model.highest, _SLOW) if self._earlier else self._model.highest
