@@ -15,7 +15,6 @@ RULES = {
     "Folds": ("robustperiod.proposals", {"FOLDS": 0}),
     "Clipping pulses less than waves": ("robustperiod.proposals", {"PULSES": 0.5}),
     "Setting sidebands aside": ("robustperiod.ranking", {"SIDEBAND": 0.0}),
-    "A box at longer periods": ("robustperiod.finalists", {"LONGER_BOXES": ()}),
     "A box at shorter periods": ("robustperiod.finalists", {"SHORTER_BOXES": ()}),
     "Heavier tails": ("models.outliers", {"HEAVIER": 1e9}),
     "The power beside a line": (

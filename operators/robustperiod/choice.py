@@ -62,7 +62,8 @@ def choose(
     ranked = distinct(leaders + found.aliases(distinct(leaders)[0]))
     log_odds, best = -math.inf, ranked[0]
     # Faint lines stand out of red noise best, but they must not use up the rounds.
-    dominant = [x for x in leaders if x.fit.shape.var() > DOMINANT**2 * best.fit.shape.var()]
+    faint = DOMINANT**2 * best.fit.shape.var() if model.cadence else math.inf
+    dominant = [one for one in leaders if one.fit.shape.var() > faint]
     for one in dominant[:1] + ranked[:TRIED]:
         is_near = one.log_odds > ranked[0].log_odds - LENIENCE - slack
         if log_odds < needed and (is_near or one is next(iter(dominant), None)):

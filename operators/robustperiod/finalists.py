@@ -7,14 +7,10 @@ from ..models.red_noise import deweighted
 from ..numerics.arrays import Floats
 from .candidates import FEW_HARMONICS, Candidate, Errors, Model, distinct, is_new, screen
 from .proposals import Proposals
-from .ranking import MIN_CYCLES
 
 RIVAL_SAMPLES, _FEWEST_RIVALS = 1000, 2  # rivals times samples, as for the peaks
 WITHIN_REACH, REACH_SHARE = 15.0, 0.6  # a quick fit needs this share of the best gain, less that
-SHORTER_BOXES, LONGER_BOXES = (
-    (2, 3, 5),
-    (2, 3, 4, 5, 6),
-)  # a box is also tried at its period over or times these
+SHORTER_BOXES = (2, 3, 5)  # a box is also tried so many times as often
 
 
 class Finalists:
@@ -81,12 +77,6 @@ class Finalists:
         boxes = best_of(starts + [model.first_box(cycles, *clipped, errors) for cycles in folds])
         if boxes[0].fit.gain < max(REACH_SHARE * lead - WITHIN_REACH, 0.0):
             return []
-        if not model.cadence:  # a comb has too few teeth for a narrow eclipse
-            longer = [x for m in LONGER_BOXES if (x := boxes[0].cycles / m) > MIN_CYCLES]
-            boxes = (
-                best_of(boxes[:1] + [model.first_box(x, *whole, errors) for x in longer])
-                + boxes[1:]
-            )
         least = REACH_SHARE * boxes[0].fit.gain
         found, best = distinct([self._refined(x) for x in boxes if x.fit.gain >= least]), None
         while found[0] is not best:  # it may have taken one eclipse in several
