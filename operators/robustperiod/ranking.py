@@ -6,37 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..contract.events import MAX_PERIODS
-from ..numerics.arrays import Floats, Ints
-from ..numerics.kernel import formula
+from ..numerics.arrays import Floats
+from .boxes import BoxFit
 
 MIN_CYCLES = 2.9  # three, less the error of measuring them
 MAX_ALIASES = 3
 ALIAS_CHANCE = 0.01  # from which a rival period is named
-HINTED = -3.0  # log odds from which the data speak of a longer period at all
-SCHEDULE_LOG_ODDS = 1.0  # that a wave which repeats with the sampling has the sampling's period
 _TOLERANCE = 0.02  # within which a period counts as right, as in Wen et al.
-_SLACK = 0.1  # cycles by which a fit may take a line below the fewest
-_NESTED = 7  # from this harmonic on, as with days in a week, it may outrank its fundamental
-_NOTABLE = 0.2  # share of the largest amplitude
-_CLEAR = 14.0  # times the noise: a fainter harmonic helps the fit, but is not named
-_RIVAL = 0.6  # share of the fundamental's amplitude
-_FAINT = 0.05  # share of the strongest period's amplitude
+IN_TUNE = 0.2  # cycles by which a harmonic may miss its place
+SIDEBAND = 0.6  # share of a wave's amplitude, under which a line beside its own is a part of it
+NOTABLE = 0.2  # share of the largest amplitude
+RIVAL = 0.6  # share of the fundamental's amplitude, from which a harmonic is named
+_FEW_LINES = 3
+_NESTED = 6  # cycles of one season within another, beyond which each is named
+_CLEAR = 14.0  # log evidence; a fainter harmonic helps the fit, but is not named
 
 
-@formula
-def multiple_log_odds(multiple: int) -> float:
-    """The prior that a wave's true period is so many times that of its tallest line."""
-    return -3.5 - 1.5 * math.log(multiple)
+class Transit(NamedTuple):
+    """A box that comes once a period."""
 
-
-def is_schedule(times: Floats, cycles: float, uncertainty: float, multiple: int) -> bool:
-    """True if the sampling repeats at this very frequency, and sees about 1 / `multiple` of it.
-
-    So it is with data by day alone, which cannot tell a wave of twelve hours from one of a day.
-    """
-    beside = cycles + (0.1 + 6 * uncertainty) * np.array([[0], [-1], [1]])
-    coherence = np.abs(np.exp(2j * np.pi * beside * times).mean(axis=1))
-    return bool(coherence[0] == coherence.max() > np.sinc(1.3 / multiple))
+    epoch: float  # the middle of one, near the middle of the samples
+    duration: float  # from first to last contact
+    depth: float  # negative for a rise
+    snr: float
 
 
 class Detection(NamedTuple):
@@ -44,11 +36,19 @@ class Detection(NamedTuple):
 
     cycles: float
     uncertainty: float  # one sigma of `cycles`
-    harmonics: Ints
-    amplitudes: Floats
-    contrasts: Floats  # power of each harmonic over the noise
+    amplitudes: Floats  # of each harmonic
+    contrasts: Floats  # the log evidence that each adds
     chance: float  # that noise alone gives something as significant
     rivals: dict[float, float]  # other frequencies that would explain it, and the chance of each
+    box: BoxFit | None = None
+
+
+class Scales(NamedTuple):
+    """What turns a curve's times and values back into those of the series."""
+
+    middle: float
+    span: float
+    unit: float
 
 
 class Found(NamedTuple):
@@ -58,6 +58,7 @@ class Found(NamedTuple):
     uncertainty: float = math.nan  # one sigma of the period
     ambiguity: float = 0.0  # chance that the true period is another, such as an alias
     aliases: tuple[float, ...] = ()  # the likeliest of those
+    transit: Transit | None = None
 
     @property
     def confidence(self) -> float:
@@ -66,72 +67,73 @@ class Found(NamedTuple):
         return float((1 - self.chance) * (1 - self.ambiguity) * math.erf(sigmas / math.sqrt(2)))
 
 
-def rank(waves: list[Detection], span: float, most_cycles: float) -> list[Found]:
-    """The periods of waves in a series that lasts `span`, strongest first."""
+def rank(waves: list[Detection], scales: Scales, most_cycles: float) -> list[Found]:
+    """The periods of shapes: strongest first, and then harmonics."""
     kept: list[Detection] = []
-    found: list[Found] = []
-    for wave in sorted(waves, key=lambda wave: -(wave.amplitudes**2).sum()):
-        if any(_is_sideband(wave, stronger) for stronger in kept):
-            continue
-        amplitudes, clear = np.zeros((2, wave.harmonics[-1] + 1))
-        amplitudes[wave.harmonics] = wave.amplitudes
-        clear[wave.harmonics] = wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2)
-        for stronger in kept:
-            _add_nested(amplitudes, clear, wave, stronger)
-        kept.append(wave)
-        for k, strength in _named_harmonics(amplitudes, clear):
-            if MIN_CYCLES - _SLACK <= k * wave.cycles <= most_cycles + 0.5:
-                found.append(_named(wave, k, strength, span, most_cycles))
-    found.sort(key=lambda one: -one.strength)
-    return [one for one in found if one.strength >= _FAINT * found[0].strength][:MAX_PERIODS]
+    for wave in sorted(waves, key=lambda wave: -(wave.amplitudes @ wave.amplitudes)):
+        if not any(_is_part(wave, stronger) for stronger in kept):
+            kept.append(wave)
+    kept = [wave for wave in kept if not _is_beat(wave, kept)]
+    kept = sorted(kept, key=lambda wave: _place(wave, kept))
+    named = [(wave, 1) for wave in kept] + [(x, k) for x in kept for k in _own_seasons(x)]
+    return [_named(wave, k, scales, most_cycles) for wave, k in named[:MAX_PERIODS]]
 
 
-def _is_sideband(wave: Detection, stronger: Detection) -> bool:
-    """A wave that drifts in amplitude or phase leaves weaker lines beside its harmonics."""
-    line = wave.cycles * wave.harmonics[np.argmax(wave.amplitudes)]
-    harmonic = max(round(line / stronger.cycles), 1)
-    if harmonic <= stronger.harmonics[-1] + 2:
-        width = max(2.5, stronger.cycles * min(0.08 + 0.02 * harmonic, 0.25))
-    else:  # only a sharp wave has lines beyond those that were fitted
-        width = 0.5 * (len(stronger.harmonics) > _NESTED)
-    near = abs(line - harmonic * stronger.cycles) < width
-    strength = max(stronger.amplitudes.max(), np.linalg.norm(stronger.amplitudes) / 2)
-    return bool(near and wave.amplitudes.max() < _RIVAL * strength)
+def _place(wave: Detection, waves: list[Detection]) -> tuple[int, float]:
+    """A fundamental goes before the strongest of its harmonics."""
+    family = (n for n, other in enumerate(waves) if other is wave or _is_harmonic(other, wave))
+    return min(family), wave.cycles
 
 
-def _add_nested(amplitudes: Floats, clear: Floats, wave: Detection, stronger: Detection) -> None:
-    """Put the day's lines among the week's, or their neighbours would seem to stand out."""
-    multiple = round(stronger.cycles / wave.cycles)
-    if multiple > 1 and abs(multiple * wave.cycles - stronger.cycles) < 1:
-        lines = multiple * stronger.harmonics
-        within = lines < len(amplitudes)
-        amplitudes[lines[within]], clear[lines[within]] = stronger.amplitudes[within], 0.0
+def _is_harmonic(wave: Detection, longer: Detection) -> bool:
+    is_notable = longer.amplitudes.max() > NOTABLE * wave.amplitudes.max() and not longer.box
+    return (
+        is_notable and wave.cycles < (_NESTED + 0.5) * longer.cycles and _is_overtone(wave, longer)
+    )
 
 
-def _named_harmonics(amplitudes: Floats, clear: Floats) -> list[tuple[int, float]]:
-    """The fundamental, and the harmonics that are seasons of their own and not just its shape.
-
-    Both arrays are indexed by harmonic, and `clear` is 1 for those well above the noise. Each is
-    returned with its strength.
-    """
-    own, sizes = amplitudes * clear, amplitudes.tolist()
-    notable = np.flatnonzero(own >= _NOTABLE * own.max()).tolist()
-    named: dict[int, float] = {}
-    for k in (k for k in notable if k > 3):
-        neighbour = max(sizes[k - 2 : k] + sizes[k + 1 : k + 3])
-        if sizes[k] > 2 * neighbour and all(k % other for other in named):
-            nested = _named_harmonics(amplitudes[::k], clear[::k])
-            named |= {k * j: strength for j, strength in nested}
-            if k >= _NESTED:
-                own[::k] = 0.0
-    left = np.flatnonzero(own > _NOTABLE * own.max()).tolist()
-    if len(left) <= 3:
-        rivals = [k for k in left if k > 1 and own[k] >= _RIVAL * own[1] and k in notable]
-        named = {k: float(own[k]) for k in rivals} | named
-    return [(1, float(np.sqrt(np.sum(own**2)))), *named.items()]
+def _is_part(wave: Detection, stronger: Detection) -> bool:
+    """Whether it is a second eclipse, an overtone, or a sideband from an unsteady wave."""
+    order = max(round(wave.cycles / stronger.cycles), 1)
+    apart = abs(wave.cycles - order * stronger.cycles)
+    if order == 1 and apart < 1:  # the samples cannot tell them apart
+        return True
+    if stronger.box or wave.box:
+        return bool(stronger.box) and _is_overtone(wave, stronger)
+    if order > len(stronger.amplitudes) + 2:  # only a sharp wave has lines beyond its fit
+        return _is_overtone(wave, stronger) and len(stronger.amplitudes) > _FEW_LINES + 1
+    is_weak = wave.amplitudes.max() < SIDEBAND * stronger.amplitudes.max()
+    return bool(is_weak and apart < max(2.5, 0.1 * stronger.cycles))
 
 
-def _named(wave: Detection, k: int, strength: float, span: float, most_cycles: float) -> Found:
+def _is_beat(wave: Detection, waves: list[Detection]) -> bool:
+    """Whether it is what a week's change of the day's shape leaves. The first wave is the day."""
+    day = waves[0]
+    return any(
+        _is_overtone(day, week) and _is_overtone(wave, week)
+        for week in waves[1:]
+        if wave is not day and wave is not week and day.cycles > _NESTED * week.cycles
+    )
+
+
+def _is_overtone(wave: Detection, longer: Detection) -> bool:
+    order = max(round(wave.cycles / longer.cycles), 1)
+    return abs(wave.cycles - order * longer.cycles) < IN_TUNE * order**0.5
+
+
+def _own_seasons(wave: Detection) -> list[int]:
+    """The harmonics that stand out, as the day does in the week, or that rival the fundamental."""
+    sizes = wave.amplitudes.tolist()
+    own = wave.amplitudes * (wave.contrasts >= min(_CLEAR, wave.contrasts.max() / 2))
+    notable = (np.flatnonzero(own > NOTABLE * own.max()) + 1).tolist()
+    if len(notable) <= _FEW_LINES:
+        return [k for k in notable if k > 1 and own[k - 1] >= RIVAL * own[0]]
+    beside = {k: max(sizes[k - 3 : k - 1] + sizes[k : k + 2]) for k in notable if k > _NESTED}
+    return [k for k, size in beside.items() if sizes[k - 1] > 2 * size][:1]
+
+
+def _named(wave: Detection, k: int, scales: Scales, most_cycles: float) -> Found:
+    span = scales.span
     period = float(span / min(k * wave.cycles, most_cycles))
     # A harmonic is no less a period if the fundamental is in truth a multiple or a part of ours.
     rivals = {
@@ -143,5 +145,12 @@ def _named(wave: Detection, k: int, strength: float, span: float, most_cycles: f
         (one for one in rivals if rivals[one] >= ALIAS_CHANCE), key=lambda x: -rivals[x]
     )
     aliases = tuple(float(span / (k * cycles)) for cycles in likely[:MAX_ALIASES])
+    strength = float(np.linalg.norm(wave.amplitudes) if k == 1 else wave.amplitudes[k - 1] / 2)
     uncertainty = float(period * wave.uncertainty / wave.cycles)
-    return Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases)
+    found = Found(period, wave.chance, strength, uncertainty, sum(rivals.values()), aliases)
+    if not wave.box:
+        return found
+    (centre, width, edge), height, snr, _ = wave.box
+    epoch = scales.middle + (centre - round(centre)) * period
+    transit = Transit(epoch, (width + edge) * period, -height * scales.unit, snr)
+    return found._replace(transit=Transit._make(map(float, transit)))
