@@ -42,7 +42,7 @@ def test_a_sensor_that_stops_gets_one_alert_which_closes_when_it_returns():
     assert told([first, last], "step", "series", "kind", "status", "start") == [
         ("source", "b", "silent", status, day(15) - 1800) for status in ("initial", "update")
     ]
-    assert day(15) + HOUR < first["detected"] <= day(15) + 3 * HOUR
+    assert day(15) + 3 * HOUR < first["detected"] <= day(15) + 5 * HOUR
     assert (last["id"], last["end"], last["truncated"]) == (first["id"], day(18), False)
 
 

@@ -19,8 +19,8 @@ SHIFT = SECONDS_A_DAY / 4
 SHIFTS = 4 * DAYS_A_WEEK
 MARGIN = 1.5  # times the longest pause that began in this shift or a neighbouring one
 KEPT = 0.9  # of that pause, from one week to the next
-# Random arrivals pass this allowance twice in a million pauses.
-SPACINGS, SCATTERS, SPACING_MEMORY = 4.0, 12.0, 64
+# Random arrivals pass this allowance once in a million pauses.
+SPACINGS, SCATTERS, SPACING_MEMORY = 8.0, 8.0, 64
 SHORTEST = 300.0  # seconds, which outlasts the restart of a gateway
 # Until a series has shown its week, any pause may be a long weekend.
 YOUTH, LONG_WEEKEND = (DAYS_A_WEEK + 1) * SECONDS_A_DAY, 4 * SECONDS_A_DAY
