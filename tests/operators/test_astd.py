@@ -44,6 +44,11 @@ def test_it_picks_its_own_window(period):
     assert columns["residual"][-2000:].std() < 1.3 * 0.05
 
 
+def test_the_strongest_line_may_be_a_harmonic():
+    values = 0.5 * WAVE + np.sin(4 * np.pi * TIME / 41.7) + NOISE
+    assert Stream(Astd()).run(values).columns["period"][-1] == pytest.approx(41.7, rel=0.02)
+
+
 def test_noise_has_no_season():
     assert not np.nan_to_num(Stream(Astd()).run(NOISE).columns["seasonal"]).any()
 

@@ -172,7 +172,7 @@ def test_a_peak_on_one_day_of_the_month_is_learnt_from_three(cadence, day):
 
 def test_a_peak_every_30_days_is_not_mistaken_for_the_month():
     rows = np.arange(900)
-    adjusted = with_calendar(MONDAY + DAY * rows, 30 * (rows % 30 == 0) + NOISE[:900], 30.002)
+    adjusted = with_calendar(MONDAY + DAY * rows, 30 * (rows % 30 == 0) + NOISE[:900], 30.01)
     assert np.abs(adjusted["adjusted"][150:]).max() < 6
 
 
