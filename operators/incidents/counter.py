@@ -67,10 +67,10 @@ def _rise(counter: Record, time: float, count: float) -> tuple[float, bool]:
         return np.nan, False
     if is_same(count, latest):
         return 0.0, False
-    counter.counts[1], is_reset = latest, count < RESET_SHARE * latest
+    counter.counts[1], is_reset = latest, 0 <= count < RESET_SHARE * latest
     # A count that goes on from the one before the last shows that the last was misread.
     was_misread = count >= earlier and (count > latest) == (latest < earlier) and earlier > 0
-    points = 1 if count > latest else -RESET_COST if is_reset else -FALL_COST
+    points = 1 if count > latest >= 0 else -RESET_COST if is_reset else -FALL_COST
     counter.evidence = min(max(counter.evidence + points, FEWEST_RISES), MOST_RISES)
     if was_misread:
         counter.counts[1] = count

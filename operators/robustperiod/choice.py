@@ -85,11 +85,12 @@ def choose(
 def _rivals(best: Candidate, ranked: list[Candidate]) -> list[Candidate]:
     """It, and those that explain the same variation. The others may be periods of their own."""
     own = best.fit.shape - best.fit.shape.mean()
-    return [
+    alike = [
         one
         for one in ranked
         if (own @ one.fit.shape) ** 2 >= ALIKE * (own @ own) * len(own) * one.fit.shape.var()
     ]
+    return alike or [best]  # a dominant wave need not be among the ranked
 
 
 def own_log_odds(model: Model, wave: Candidate, is_red: bool) -> float:
@@ -109,6 +110,6 @@ def _against_noise(
     if best.box:
         return box_log_odds(model, best)
     own = own_log_odds(model, best, bool(found.null.errors.noise.ratio))
-    share = math.log(sum(math.exp(min(one.log_odds - best.log_odds, 0.0)) for one in rivals))
+    share = float(np.logaddexp.reduce([min(one.log_odds - best.log_odds, 0.0) for one in rivals]))
     clipped = found.proposals.clipped_gain(fit.cycles * tallest(fit)) - CLIPPED
     return max(min(best.log_odds - null, own) + share, clipped - log_lines(fit, model.highest))

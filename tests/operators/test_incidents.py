@@ -114,6 +114,10 @@ def test_a_counter_is_judged_by_its_rate():
     assert news(faulty) == [("level", 3001), ("level", 4001)]
 
 
+def test_a_rising_negative_value_is_no_counter():
+    assert not alerts_of(-100 + np.abs(ROWS % 600 - 300) / 10 + NOISE / 100, direction="down")
+
+
 def test_a_reset_says_from_what_to_what():
     (alert,) = alerts_of(np.where(ROWS < 3000, COUNTER, COUNTER - COUNTER[3000]))
     assert (alert["cause"], alert["expected"], alert["observed"]) == ("reset", COUNTER[2999], 0)
