@@ -12,9 +12,9 @@ from .state import RESET, RESETS, Outbox
 
 # Each rise is one point of evidence. A series becomes a counter at RISES, and stops being one at 0.
 RISES, MOST_RISES, FEWEST_RISES = 32, 256, -(2**20)
-FALL_COST, RESET_COST = 32, 8
+FALL_COST, RESET_COST = 128, 8
 RESET_SHARE = 0.5  # a fall to less than this share of the count is a reset
-SAME_INTERVAL = 0.25  # resets whose intervals agree so well are regular
+RARER = 1.25  # times the longest interval between resets so far, after which one is news
 _LONGEST_STEP = 3  # cadences; the mean rate over a longer gap is not that of its end
 
 
@@ -49,7 +49,7 @@ def take_counts(
             restarts[i], counter.is_counter = is_counter != counter.is_counter, is_counter
             if is_counter:
                 readings[i] = rise / elapsed if steps[i] <= _LONGEST_STEP else np.nan
-            if is_reset and not _is_regular(counter) and is_counter and own.alerts:
+            if is_reset and _is_rare(counter) and is_counter and own.alerts:
                 begin(reset, RESET, 0, False, times[i], times[i])
                 reset.expected, reset.observed = before, count
                 tell(reset, CONFIRM, RESETS, times[i], outbox)
@@ -79,10 +79,10 @@ def _rise(counter: Record, time: float, count: float) -> tuple[float, bool]:
 
 
 @kernel
-def _is_regular(counter: Record) -> bool:
-    """Note a reset. True if it comes as long after the last as that did after the one before."""
+def _is_rare(counter: Record) -> bool:
+    """Note a reset. True if the counter had never gone so long without one."""
     interval = counter.time - counter.reset_time
-    is_regular = abs(interval - counter.reset_interval) < SAME_INTERVAL * interval
-    counter.reset_interval = interval if counter.reset_time else 0.0
+    is_rare = not counter.reset_time or interval > RARER * counter.reset_interval
+    counter.reset_interval = max(counter.reset_interval, interval) if counter.reset_time else 0.0
     counter.reset_time = counter.time
-    return bool(is_regular)
+    return bool(is_rare)

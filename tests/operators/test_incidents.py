@@ -105,7 +105,7 @@ def test_resets_equal_their_twin():
     for row in (500, 2000, 2500, 3000, 3500, 5500):
         values[row:] -= values[row]
     assert news(values) == [("reset", row) for row in twin.resets(values)]
-    assert len(twin.resets(values)) == 4
+    assert twin.resets(values) == [500, 2000, 5500]
 
 
 def test_a_counter_is_judged_by_its_rate():

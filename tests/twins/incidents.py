@@ -112,8 +112,8 @@ def frozen(values):
 
 
 def resets(values):
-    """The rows at which a counter drops, unless it has done so twice before at that interval."""
+    """The rows at which a counter drops, if it has gone a quarter longer than ever without."""
     drops = np.flatnonzero(np.diff(values) < 0) + 1
     intervals = np.diff(drops)
-    regular = [False, False, *(np.abs(np.diff(intervals)) < intervals[1:] / 4)]
-    return [drop for drop, habit in zip(drops, regular, strict=False) if not habit]
+    rare = [True, *(x > 1.25 * max(intervals[:n], default=0) for n, x in enumerate(intervals))]
+    return drops[rare].tolist()
