@@ -137,8 +137,9 @@ def incidents():
     verdicts = {alert["id"]: alert for alert in outputs.decoded("alerts")}.values()
     rows = np.searchsorted(times, [alert["start"] for alert in verdicts])
     top.plot(rows, [values.max() + 6] * len(rows), "v", color=ORANGE, label="alerts")
-    for row, alert in zip(rows, verdicts, strict=True):
-        top.text(row + 20, values.max() + 6, alert["cause"], verticalalignment="center")
+    for row, room, alert in zip(rows, np.diff(rows, append=np.inf), verdicts, strict=True):
+        if room > 150:
+            top.text(row + 20, values.max() + 6, alert["cause"], verticalalignment="center")
     return top
 
 
