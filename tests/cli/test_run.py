@@ -34,7 +34,7 @@ def test_sensors_keeps_repeated_times_and_unusable_rows_as_dead_letters(tmp_path
         3,
     )
     assert [letter["reason"] for letter in repeated] == ["repeated"] * 12
-    assert "change_point" in {alert["kind"] for alert in written(tmp_path, "alerts")}
+    assert "dip" in {alert["kind"] for alert in written(tmp_path, "alerts")}
 
 
 def test_an_irregular_survey_has_bins_and_is_searched_for_periods(tmp_path):

@@ -54,8 +54,8 @@ def test_the_built_in_operators_give_the_same_output(interpreted):
         for name, records in compiled_events.items():
             for ours, theirs in zip(events[name], records, strict=True):
                 for own in (ours, theirs):
-                    for number, band in enumerate(own.pop("bands", ())):
-                        own |= {(number, key): value for key, value in band.items()}
+                    for number, part in enumerate([*own.pop("bands", ()), *own.pop("shapes", ())]):
+                        own |= {(number, key): value for key, value in part.items()}
                 for key, value in theirs.items():
                     exact = isinstance(value, str | None)
                     close = value if exact else pytest.approx(value, 1e-4, 1e-5, nan_ok=True)
