@@ -88,7 +88,7 @@ def test_garbage_becomes_dead_letters_and_shows_in_the_metrics(rig):
 
 
 def test_evictions_and_restarts_show_in_the_log_and_the_metrics(rig):
-    rig.configure(QUICK + '[source]\nidle = "16s"\nmax_memory = "12MB"\n')
+    rig.configure(QUICK + '[source]\nidle = "16s"\nmax_memory = "10.5MB"\n')
     names = [f"s{n}" for n in range(700)]
     frames = [{"series": names, "time": 0, "value": [1] * 700}]
     frames += [{"series": names[:400], "time": time, "value": [1] * 400} for time in range(1, 40)]
