@@ -11,9 +11,8 @@ import numpy as np
 
 from .errors import EpicycleError
 from .messages import Floats
-from .times import unix_seconds
+from .times import MISSION_NAMES, unix_seconds
 
-_MISSION_FORMATS = {"btjd": "BJD-2457000", "bkjd": "BJD-2454833"}  # lightkurve's, of astropy's Time
 _SECOND = np.timedelta64(1, "s")
 
 
@@ -100,7 +99,7 @@ def as_times(given: Any) -> Times:
 def _of_astropy(given: Any) -> Times:
     if hasattr(given, "sec"):  # a TimeDelta
         return Times(as_values(given.sec, "times").numbers, "seconds")
-    system = _MISSION_FORMATS.get(given.format)  # at the barycentre, so they have no UTC
+    system = MISSION_NAMES.get(given.format)  # lightkurve's, at the barycentre, so without UTC
     return Times(
         as_values(given.value if system else given.unix, "times").numbers, system or "unix"
     )

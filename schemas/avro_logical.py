@@ -4,14 +4,15 @@ fastavro's own readers raise on a date beyond the year 9999, which is a common w
 Ours are registered under names of their own, and so change nothing for other users of fastavro.
 """
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from functools import cache, partial
 from types import ModuleType
 from typing import Any
 from uuid import UUID
 
+from .times import UNIX_EPOCH
+
 _PREFIX = "epicycle-"
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MOST_DIGITS = 300  # of a decimal; a double holds no more
 
 
@@ -41,13 +42,13 @@ def _uuid(data: bytes, *_: Any) -> str | bytes:
 
 
 _READERS: dict[tuple[str, str], Any] = {
-    ("int", "date"): partial(_date, _UNIX_EPOCH.date(), 86_400e6),
+    ("int", "date"): partial(_date, UNIX_EPOCH.date(), 86_400e6),
     ("bytes", "decimal"): _decimal,
     ("fixed", "decimal"): _decimal,
     ("fixed", "uuid"): _uuid,
     **{
         ("long", f"{zone}timestamp-{unit}"): partial(_date, start, microseconds)
-        for zone, start in (("", _UNIX_EPOCH), ("local-", _UNIX_EPOCH.replace(tzinfo=None)))
+        for zone, start in (("", UNIX_EPOCH), ("local-", UNIX_EPOCH.replace(tzinfo=None)))
         for unit, microseconds in (("millis", 1000), ("micros", 1), ("nanos", 1e-3))
     },
 }

@@ -55,7 +55,7 @@ def _checked_match(given: Any) -> Any:
             raise ValueError(f"{key!r} is no bound, and a path with dots needs quotes; {advice}")
         if key in Bounds.model_fields:
             raise ValueError(f"{key} cannot stand beside or within like, not or a list")
-        if key == "like" and {type(pattern) for pattern in _listed(inner)} != {str}:
+        if key == "like" and {type(pattern) for pattern in as_list(inner)} != {str}:
             raise ValueError("like takes a pattern such as 'pump-*', or a list of them")
     return {key: _checked_match(inner) for key, inner in given.items()}
 
@@ -76,7 +76,7 @@ def matches(wanted: Any, found: Any) -> bool:
     if "like" not in wanted:
         return True
     is_name = type(found) in (str, int)
-    return is_name and any(fnmatchcase(str(found), own) for own in _listed(wanted["like"]))
+    return is_name and any(fnmatchcase(str(found), own) for own in as_list(wanted["like"]))
 
 
 def meets(record: Any, where: Mapping[str, Condition]) -> bool:
@@ -95,7 +95,7 @@ def may_meet(record: Any, where: Mapping[str, Condition]) -> bool:
     return meets(record, {p: own for p, own in where.items() if at(record, p) is not ABSENT})
 
 
-def _listed(given: Any) -> Any:
+def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 

@@ -1,14 +1,14 @@
 """The paths `$key`, `$timestamp` and `$topic`, which lead to what Kafka has around a value."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from . import wire
 from .errors import RecordError
 from .messages import Record
+from .times import UNIX_EPOCH
 
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LATEST_STAMP = 253_402_300_800_000  # the end of the year 9999
 
 
@@ -22,7 +22,7 @@ def envelope_of(record: Record, paths: frozenset[str]) -> dict[str, Any]:
     """What the record lacks is left out, and is missed when it is needed."""
     found: dict[str, Any] = {"$topic": record.topic} if record.topic else {}
     if record.timestamp is not None and 0 <= record.timestamp < _LATEST_STAMP:
-        found["$timestamp"] = _UNIX_EPOCH + timedelta(milliseconds=record.timestamp)
+        found["$timestamp"] = UNIX_EPOCH + timedelta(milliseconds=record.timestamp)
     if record.key is not None and "$key." in paths:
         try:
             found["$key"] = wire.parse_json(record.key)

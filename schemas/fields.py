@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .conditions import Bounds, Condition
+from .conditions import Bounds, Condition, as_list
 from .settings import Settings
 
 _OWN_FIELDS = ("series", "band", "end", "time_system", "magnitudes")
@@ -15,17 +15,13 @@ ALL = "*"
 
 def _checked_paths(given: Any) -> Any:
     """Said here, since pydantic would complain once for each of the two types."""
-    paths = given if isinstance(given, list | tuple) else [given]
+    paths = as_list(given)
     if {type(path) for path in paths} != {str} or len(set(paths)) < len(paths):
         raise ValueError("write a path as text, or a list of different paths")
     return given
 
 
 _Paths = Annotated[str | tuple[str, ...], BeforeValidator(_checked_paths)]
-
-
-def _listed(paths: str | tuple[str, ...]) -> tuple[str, ...]:
-    return (paths,) if isinstance(paths, str) else paths
 
 
 class HistoryList(Settings):
@@ -153,12 +149,12 @@ class Fields(Settings):
 
     @cached_property
     def first_value(self) -> str:
-        return _listed(self.value)[0]
+        return str(as_list(self.value)[0])
 
     @cached_property
     def value_names(self) -> dict[str, str]:
         """If each value is a series, the end of its name by its path: the last key, if unique."""
-        keys = {path: path.rpartition(".")[2] for path in _listed(self.value)}
+        keys = {path: path.rpartition(".")[2] for path in as_list(self.value)}
         if isinstance(self.value, str) and ALL not in keys.values():
             return {}
         shared = {key for key, count in Counter(keys.values()).items() if count > 1} - {ALL}
@@ -187,7 +183,7 @@ class Fields(Settings):
 
     @property
     def _single_paths(self) -> list[str]:
-        named = [*_listed(self.series), *self._sample_paths, *self.meta.values(), *self.where]
+        named = [*as_list(self.series), *self._sample_paths, *self.meta.values(), *self.where]
         # Of a record that only has to be there, no field is needed, and none is called "*".
         return [*named, *(f"{path}.*" for path in self.skip_without), *_OWN_FIELDS]
 
@@ -195,7 +191,7 @@ class Fields(Settings):
     def _sample_paths(self) -> list[str]:
         named = self.time, self.error, self.band, self.quality, self.sign, self.upper_limit
         values = (
-            path[:-2] if self.value_names.get(path) == ALL else path for path in _listed(self.value)
+            path[:-2] if self.value_names.get(path) == ALL else path for path in as_list(self.value)
         )
         return [*values, *filter(None, (*named, self.unread_sign))]
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
 from .messages import Floats
-from .times import SECONDS_PER_DAY
+from .times import SECONDS_PER_DAY, UNIX_EPOCH
 
-_UNIX_DAY = date(1970, 1, 1).toordinal()
+_UNIX_DAY = UNIX_EPOCH.toordinal()
 
 
 def _span(text: str) -> tuple[int, int]:

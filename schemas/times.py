@@ -7,6 +7,7 @@ from functools import lru_cache
 from .time_scales import SCALES, lead_on_utc
 
 SECONDS_PER_DAY = 86400.0
+UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _LONGEST_DURATION = 1e6 * 365.25 * SECONDS_PER_DAY
 _SECONDS_IN = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": SECONDS_PER_DAY}
@@ -24,10 +25,10 @@ _SECONDS_PER_UNIT = {
     "index": None,
     "unknown": None,
 }
-UNIX_SYSTEMS = ("unix", "unix_ms", "unix_us", "unix_ns")
-_UNIX_EPOCH_IN = dict.fromkeys(UNIX_SYSTEMS, 0.0) | {"JD": 2440587.5, "MJD": 40587.0}
+_UNIX_SYSTEMS = ("unix", "unix_ms", "unix_us", "unix_ns")
+_UNIX_EPOCH_IN = dict.fromkeys(_UNIX_SYSTEMS, 0.0) | {"JD": 2440587.5, "MJD": 40587.0}
 _PRESENT = 1.8e9  # Unix seconds
-_MISSION_NAMES = {"btjd": "BJD-2457000", "bkjd": "BJD-2454833"}
+MISSION_NAMES = {"btjd": "BJD-2457000", "bkjd": "BJD-2454833"}
 
 
 def duration_seconds(text: str) -> float:
@@ -46,8 +47,8 @@ def time_system_name(text: str) -> str:
     word = text.strip().lower()
     if word in _SECONDS_PER_UNIT:
         return word
-    if word in _MISSION_NAMES:
-        return _MISSION_NAMES[word]
+    if word in MISSION_NAMES:
+        return MISSION_NAMES[word]
     if match := _JULIAN.fullmatch(word):
         offset = float(match[2] or 0)
         return match[1].upper() + (f"-{offset:.15g}" if offset else "")

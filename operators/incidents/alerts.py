@@ -40,6 +40,11 @@ def remind(event: Record, track: int, now: float, outbox: Outbox) -> None:
 
 
 @kernel
+def is_full(outbox: Outbox) -> bool:
+    return bool(outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts))
+
+
+@kernel
 def latest(outbox: Outbox) -> Record:
     return outbox.alerts[outbox.used[0] - 1]
 

@@ -7,7 +7,7 @@ from ..models.event import CONFIRM, END
 from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.freeze import is_same
 from ..numerics.kernel import kernel
-from .alerts import MOST_A_SAMPLE, begin, tell
+from .alerts import begin, is_full, tell
 from .state import RESET, RESETS, Outbox
 
 # Each rise is one point of evidence. A series becomes a counter at RISES, and stops being one at 0.
@@ -31,13 +31,15 @@ def take_counts(
     readings: Floats,
     are_rates: NDArray[np.bool_],
     restarts: NDArray[np.bool_],
-    outbox: Outbox,
+    used: Ints,
+    alerts: Records,
     first: int,
-) -> int:
+) -> tuple[int, int]:
     """Replace the `readings` of counters, and mark where a series changes from or to being one."""
+    outbox, used[0] = Outbox(alerts, used), 0
     for i in range(first, len(rows)):
-        if outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts):
-            return i
+        if is_full(outbox):
+            return i, used[0]
         counter, reset, own = counters[rows[i]], resets[rows[i]], settings[groups[i]]
         count, outbox.used[1] = readings[i], i
         if not np.isnan(count):
@@ -54,7 +56,7 @@ def take_counts(
                 reset.expected, reset.observed = before, count
                 tell(reset, CONFIRM, RESETS, times[i], outbox)
         are_rates[i] = counter.is_counter
-    return len(rows)
+    return len(rows), used[0]
 
 
 @kernel

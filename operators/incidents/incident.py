@@ -67,9 +67,9 @@ def judge(
         tell(incident, CONFIRM, LEARNT, series.time, outbox)
     if shows:
         remind(incident, LEARNT, series.time, outbox)
-    calm, lasted = incident.age - max(incident.surprised, incident.seen), incident.seen
+    calm = incident.age - max(incident.surprised, incident.seen)
     is_old = incident.age > longest(series) and _is_settled(incident)
-    if is_old or calm > min(max(lasted, PATIENCE), MOST_PATIENCE):
+    if is_old or calm > _patience(incident.seen):
         close(series, incident, False, outbox)
     incident.age += 1
 
@@ -104,9 +104,12 @@ def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> 
 
 @kernel
 def _is_settled(incident: Record) -> bool:
-    return bool(
-        incident.age - incident.surprised > min(max(incident.surprised, PATIENCE), MOST_PATIENCE)
-    )
+    return bool(incident.age - incident.surprised > _patience(incident.surprised))
+
+
+@kernel
+def _patience(lasted: int) -> int:
+    return min(max(lasted, PATIENCE), MOST_PATIENCE)
 
 
 @kernel

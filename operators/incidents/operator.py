@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from ..contract.bank import Layout
 from ..contract.events import as_records
 from ..contract.operator import Operator, Result
+from ..contract.resume import collect_events
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..numerics.arrays import Floats, Ints
 from .counter import take_counts
 from .migration import from_version_1, take_over_from_flares
 from .settings import Groups, IncidentsParams, silent_seconds
-from .state import ALERT, CAUSES, LAYOUT, RESETS, RHYTHM, SERIES, Outbox
+from .state import ALERT, CAUSES, LAYOUT, RESETS, RHYTHM, SERIES
 from .storm import STORM, Alert, Place, weather
 from .watch import CHANGE_COLUMNS, end_series, take_samples
 
@@ -63,7 +64,8 @@ class Incidents(Operator):
         if step := self.params.changes_from:
             self.side_inputs = tuple(f"{step}.{column}" for column in CHANGE_COLUMNS)
         self._groups = Groups(self.params)
-        self._outbox = Outbox(np.zeros(_ALERTS_A_CALL, ALERT), np.zeros(2, np.int64))
+        self._used = np.zeros(2, np.int64)
+        self._buffers = {"alerts": np.zeros(_ALERTS_A_CALL, ALERT)}
         self._unseen = np.zeros(1, SERIES)
 
     def layout(self) -> Layout:
@@ -141,14 +143,9 @@ class Incidents(Operator):
         tables = self.params, *self.params.series.values()
         return any(silent_seconds(own) < math.inf for own in tables)
 
-    def _run(self, function: Callable[..., int], size: int, *arguments: Any) -> list[Alert]:
-        """Call a kernel, which stops when it may run out of records, until it is through."""
-        done, alerts, (records, used) = 0, [], self._outbox
-        while done < size:
-            used[0] = 0
-            done = function(*arguments, self._outbox, done)
-            alerts += as_records(records[: used[0]])
-        return alerts
+    def _run(self, function: Callable[..., Any], size: int, *arguments: Any) -> list[Alert]:
+        found = collect_events(function, (*arguments, self._used), size, self._buffers)
+        return as_records(found.get("alerts", []))
 
     def _published(
         self, alerts: list[Alert], rows: Ints, cadences: Floats, frames: Ints

@@ -9,6 +9,7 @@ from ..contract.events import ALERT_FIELDS
 from ..models.autoregression import AUTOREGRESSION
 from ..models.tail import TAIL
 from ..numerics.arrays import Ints, Records
+from ..numerics.calendar import HOURS_A_DAY
 from ..numerics.freeze import FREEZE
 
 # The statistics, and the samples that each is a mean of. The error is the forecast's. The range is
@@ -18,7 +19,6 @@ SPANS = (1, 1, 1, 4, 16, 256, 64, 256)
 ERROR, RANGE, SINGLE, SHORT, MEDIUM, LONG, SPREAD_MEAN, LONG_SPREAD = range(
     STATISTICS := len(SPANS)
 )
-HOURS = 24
 
 CAUSES = ("level", "step", "spread", "rhythm", "frozen", "reset", "limit")
 LEVEL, STEP, SPREAD, RHYTHM, FROZEN, RESET, LIMIT = range(len(CAUSES))
@@ -46,7 +46,11 @@ SERIES = np.dtype(
         ("errors", "f8", (2,)),  # the two before the latest
         ("learnt", "f8"),  # the latest value, less what was cut from its error
         ("noise", "f8"),  # the mean size of the errors
-        ("hourly", "f4", (2, HOURS)),  # their fading sum in each hour, in that unit, and count
+        (
+            "hourly",
+            "f4",
+            (2, HOURS_A_DAY),
+        ),  # their fading sum in each hour, in that unit, and count
         ("mean_reading", "f8"),
         ("change", "f8"),  # the mean size of the changes
         ("recent_change", "f8"),

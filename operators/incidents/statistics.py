@@ -15,8 +15,9 @@ from ..models.tail import (
     pareto_surprise,
 )
 from ..numerics.arrays import Record
+from ..numerics.calendar import HOURS_A_DAY
 from ..numerics.kernel import formula, kernel
-from .state import ERROR, HOURS, RANGE, SHORT, SINGLE, SPANS, SPREAD_MEAN, STATISTICS
+from .state import ERROR, RANGE, SHORT, SINGLE, SPANS, SPREAD_MEAN, STATISTICS
 
 # These were chosen on the labelled sets of docs/methods/incidents.md, which also says what each
 # buys. The shapes are those of the Pareto tails: at 0.06, a rate of 1e-9 lies 2.4 peaks out.
@@ -45,7 +46,7 @@ def hourly_factor(series: Record) -> float:
     """How much noisier than usual this hour of the day and its neighbours are."""
     total = count = PRIOR_SAMPLES
     for step in (-1, 0, 1):
-        hour, weight = (series.hour + step) % HOURS, NEIGHBOUR_WEIGHT if step else 1.0
+        hour, weight = (series.hour + step) % HOURS_A_DAY, NEIGHBOUR_WEIGHT if step else 1.0
         total += weight * series.hourly[0, hour]
         count += weight * series.hourly[1, hour]
     return float(total / count)

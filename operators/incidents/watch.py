@@ -9,14 +9,14 @@ from ..contract.samples import MAGNITUDE
 from ..models.autoregression import predict
 from ..models.event import ANNOUNCED, CONFIRM, END, FINISH, QUIET, signal
 from ..numerics.arrays import Floats, Ints, Record, Records
-from ..numerics.calendar import DAYS_A_WEEK, day_length
+from ..numerics.calendar import DAYS_A_WEEK, HOURS_A_DAY, day_length
 from ..numerics.freeze import is_frozen, is_same
 from ..numerics.gaps import count_missing
 from ..numerics.kernel import kernel
-from .alerts import MOST_A_SAMPLE, begin, latest, tell
+from .alerts import begin, is_full, latest, tell
 from .incident import FREEZING, STRONG, close, judge, longest
 from .limits import check_limits, end_excursion
-from .state import ERROR, HOURS, LEARNT, MEDIUM, RANGE, RESETS, RHYTHM, SPANS, Outbox
+from .state import ERROR, LEARNT, MEDIUM, RANGE, RESETS, RHYTHM, SPANS, Outbox
 from .statistics import band, calibrate, measure, most_surprising, shift
 
 CHANGE_COLUMNS = ("change", "significance", "distance", "window")
@@ -51,13 +51,15 @@ def take_samples(
     restarts: NDArray[np.bool_],
     changes: Floats,
     forecasts: Floats,
-    outbox: Outbox,
+    used: Ints,
+    alerts: Records,
     first: int,
-) -> int:
-    """Returns the next sample, which is not the end if the outbox may overflow."""
+) -> tuple[int, int]:
+    """As `collect_events` calls it."""
+    outbox, used[0] = Outbox(alerts, used), 0
     for i in range(first, len(rows)):
-        if outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts):
-            return i
+        if is_full(outbox):
+            return i, used[0]
         row, value, own, outbox.used[1] = rows[i], values[i], settings[groups[i]], i
         series, incident = all_series[row], incidents[row]
         if restarts[i]:
@@ -80,7 +82,7 @@ def take_samples(
             forecasts[0, i] = forecast = reading - value + predict(series.model)
             forecasts[1, i] = forecast - band(series, 1, own.surprise)
             forecasts[2, i] = forecast + band(series, 0, own.surprise)
-        _take(series, incident, own, value, reading, day / HOURS / cadences[i], outbox)
+        _take(series, incident, own, value, reading, day / HOURS_A_DAY / cadences[i], outbox)
         is_open = incident.state != QUIET and incident.surprise > STRONG
         series.aftermath = AFTERMATH if is_open else max(series.aftermath - 1, 0)
         if incident.state == ANNOUNCED:
@@ -88,7 +90,7 @@ def take_samples(
         if len(changes) and not np.isnan(changes[0, i]):
             _take_change(series, incident, own, changes, i, outbox)
         series.unsettled = max(series.unsettled - 1, 0)
-    return len(rows)
+    return len(rows), used[0]
 
 
 @kernel
@@ -98,17 +100,19 @@ def end_series(
     excursions: Records,
     resets: Records,
     rows: Ints,
-    outbox: Outbox,
+    used: Ints,
+    alerts: Records,
     first: int,
-) -> int:
+) -> tuple[int, int]:
+    outbox, used[0] = Outbox(alerts, used), 0
     for i in range(first, len(rows)):
-        if outbox.used[0] + MOST_A_SAMPLE > len(outbox.alerts):
-            return i
+        if is_full(outbox):
+            return i, used[0]
         row, outbox.used[1] = rows[i], i
         close(all_series[row], incidents[row], True, outbox)
         end_excursion(excursions[row], excursions[row].end, True, outbox)
         tell(resets[row], END, RESETS, resets[row].end, outbox)
-    return len(rows)
+    return len(rows), used[0]
 
 
 @kernel
@@ -127,7 +131,7 @@ def _set_clock(series: Record, time: float, cadence: float, day: float) -> None:
     if series.count:
         series.days += min(time - series.time, max(day / 2, MAX_GAP * cadence)) / day
     series.time, series.cadence = time, 0.0 if np.isnan(cadence) else cadence
-    series.hour = 0 if np.isnan(day) else int((time / day * HOURS + _ROUNDING) % HOURS)
+    series.hour = 0 if np.isnan(day) else int((time / day * HOURS_A_DAY + _ROUNDING) % HOURS_A_DAY)
 
 
 @kernel
