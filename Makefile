@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := schemas operators topologies backtest cli
+PACKAGES := schemas operators topologies backtest oncall cli
 
 .PHONY: demo test lint types bench reference
 

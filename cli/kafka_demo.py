@@ -14,7 +14,7 @@ from typing import Any
 import orjson
 
 from ..backtest.playback import outgoing
-from ..backtest.watch import Monitor, serve
+from ..oncall.watch import Monitor, serve
 from ..schemas import EpicycleError, Reading, wire
 from ..schemas.messages import Sample
 from ..topologies import Topology

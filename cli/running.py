@@ -1,18 +1,25 @@
-"""What `run`, `replay` and `demo` share: drive the core, write the records, count them."""
+"""The work of `backtest`, told on the terminal."""
 
 from collections.abc import Iterable, Sequence
 
-from ..backtest.engine import Batch, Tally, drive
+from ..backtest import running
+from ..backtest.console import Console
+from ..backtest.engine import Batch
 from ..backtest.folder_sink import Sink
 from ..backtest.ranges import TopicRange
 from ..backtest.recording import Recording
-from ..backtest.scoring import standing
 from ..backtest.tables import Table
-from ..schemas.wording import kind_text
 from ..topologies import Topology
-from ..topologies.core.warm_up import compile_in_parallel
-from ..topologies.spec.topology import archival
-from .terminal import announce_compiling, progress
+from . import terminal
+
+
+class Terminal(Console):
+    say = staticmethod(terminal.say)
+    show = staticmethod(terminal.show)
+    progress = staticmethod(terminal.progress)
+
+    def quote(self, lines: list[str]) -> None:
+        print("", *map(terminal.printable, lines), sep="\n")
 
 
 def run_into(
@@ -24,21 +31,5 @@ def run_into(
     recording: Recording | None,
     wanted: TopicRange | None = None,
 ) -> Table:
-    """Returns a summary."""
-    announce_compiling()
-    compile_in_parallel(topology)
-    tally = Tally()
-    with progress("running", size) as advance:
-        tap = recording.trace if recording else None
-        for partition, outputs in drive(archival(topology), source, batches, tap, advance):
-            outputs = wanted.filtered(outputs) if wanted else outputs
-            tally.add(outputs)
-            if recording:
-                recording.add(outputs)
-            for sink in sinks:
-                sink(partition, outputs)
-    kinds = (
-        [kind_text(alert) for alert in standing(recording.events["alerts"])] if recording else []
-    )
-    alerts = [[f"standing alerts: {kind}", kinds.count(kind)] for kind in sorted(set(kinds))]
-    return Table("Summary", ["", ""], tally.rows() + alerts)
+    terminal.announce_compiling()
+    return running.run_into(sinks, topology, source, batches, size, recording, wanted, Terminal())

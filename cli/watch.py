@@ -33,7 +33,7 @@ def watch(
     """Serve a live page of the alerts and of the pipeline's health, until Ctrl-C."""
     import asyncio
 
-    from ..backtest.watch import Monitor, serve
+    from ..oncall.watch import Monitor, serve
     from ..schemas.times import duration_seconds
     from ..topologies.kafka.connection import Connection
 

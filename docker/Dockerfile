@@ -6,6 +6,7 @@ COPY schemas schemas
 COPY operators operators
 COPY topologies topologies
 COPY backtest backtest
+COPY oncall oncall
 COPY cli cli
 RUN python -m venv /opt/epicycle \
     && /opt/epicycle/bin/pip install --no-cache-dir -c constraints.txt '.[all]'

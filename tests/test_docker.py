@@ -19,9 +19,15 @@ def test_the_image_copies_what_exists_and_does_not_run_as_root():
         for line in re.findall(r"^COPY (?!--)(.*) \S+$", DOCKERFILE, re.M)
         for name in line.split()
     ]
-    assert {"schemas", "operators", "topologies", "backtest", "cli", "pyproject.toml"} <= set(
-        copied
-    )
+    assert {
+        "schemas",
+        "operators",
+        "topologies",
+        "backtest",
+        "oncall",
+        "cli",
+        "pyproject.toml",
+    } <= set(copied)
     assert all((CHECKOUT / name).exists() for name in copied)
     assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.M)[-1]) > 0
 

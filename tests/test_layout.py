@@ -11,7 +11,7 @@ import pytest
 
 from tests.shared_data import CHECKOUT
 
-FOLDERS = ["schemas", "operators", "topologies", "backtest", "cli"]
+FOLDERS = ["schemas", "operators", "topologies", "backtest", "oncall", "cli"]
 SOURCES = [
     path.relative_to(CHECKOUT) for name in FOLDERS for path in (CHECKOUT / name).rglob("*.py")
 ]

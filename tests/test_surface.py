@@ -56,3 +56,14 @@ def test_every_public_name_has_an_example_that_runs():
     for name, thing in PUBLIC.items():
         assert f"`{name.rpartition('.')[2]}`" in manual, name
         assert ">>>" in (thing.__doc__ or "") or name.rpartition(".")[2] in examples, name
+
+
+def test_what_has_moved_still_imports_from_its_released_place():
+    from epicycle.backtest import study
+    from epicycle.backtest.watch import Monitor, serve
+    from epicycle.backtest.watch.alerts import AlertTable
+    from epicycle.cli.scoring import Backtest
+    from epicycle.oncall import watch
+
+    assert (Monitor, serve, AlertTable) == (watch.Monitor, watch.serve, watch.alerts.AlertTable)
+    assert issubclass(Backtest, study.Backtest)

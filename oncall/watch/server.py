@@ -10,13 +10,14 @@ import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ...backtest import report
 from ...schemas.errors import EpicycleError
 from ...topologies.kafka.connection import KafkaProblem
 from .alerts import ORDERS
 from .monitor import Monitor
 
 _HERE = Path(__file__).parent
-_REPORT = _HERE.parent / "report"
+_REPORT = Path(report.__file__).parent
 _SHARED_SCRIPTS = ("wording.js", "chart.js", "visits.js", "fold.js", "periods.js", "elements.js")
 _FILES = {
     "/": ("text/html", [_HERE / "page.html"]),

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import orjson
 import pytest
 
-from epicycle.backtest.watch.alerts import AlertTable
-from epicycle.backtest.watch.health import health
+from epicycle.oncall.watch.alerts import AlertTable
+from epicycle.oncall.watch.health import health
 from epicycle.topologies import load_topology
 from epicycle.topologies.kafka.connection import Connection
 from epicycle.topologies.kafka.gauging import Flow, Gauge

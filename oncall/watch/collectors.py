@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from ...backtest.recording import Lines
 from ...schemas import wire
 from ...schemas.components import BAND, PARTS, is_arrow
 from ...schemas.decoders import Decoded, decode_record
@@ -18,7 +19,6 @@ from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.source import Source
 from ...topologies.kafka.reading import as_record
 from ...topologies.kafka.searching import Stored, cost
-from ..recording import Lines
 from .records import fields_of, number
 
 MARGIN_SAMPLES = 150

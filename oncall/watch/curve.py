@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...backtest.recording import Lines
+from ...backtest.report.curves import packed
 from ...schemas.messages import Floats
 from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.transient_wording import transient_text
@@ -17,8 +19,6 @@ from ...topologies.kafka.searching import Budget, Partition, Partitions
 from ...topologies.kafka.topics import keyed_topic
 from ...topologies.spec.plan import EVERY_SOURCE
 from ...topologies.spec.topology import planned_steps
-from ..recording import Lines
-from ..report.curves import packed
 from .collectors import (
     MOST_SAMPLES,
     BinCollector,

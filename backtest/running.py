@@ -1,0 +1,44 @@
+"""What runs, replays and backtests share: drive the core, write the records, count them."""
+
+from collections.abc import Iterable, Sequence
+
+from ..schemas.wording import kind_text
+from ..topologies import Topology
+from ..topologies.core.warm_up import compile_in_parallel
+from ..topologies.spec.topology import archival
+from .console import Console
+from .engine import Batch, Tally, drive
+from .folder_sink import Sink
+from .ranges import TopicRange
+from .recording import Recording
+from .scoring import standing
+from .tables import Table
+
+
+def run_into(
+    sinks: Sequence[Sink],
+    topology: Topology,
+    source: str | None,
+    batches: Iterable[Batch],
+    size: int,
+    recording: Recording | None,
+    wanted: TopicRange | None,
+    console: Console,
+) -> Table:
+    """Returns a summary."""
+    compile_in_parallel(topology)
+    tally = Tally()
+    with console.progress("running", size) as advance:
+        tap = recording.trace if recording else None
+        for partition, outputs in drive(archival(topology), source, batches, tap, advance):
+            outputs = wanted.filtered(outputs) if wanted else outputs
+            tally.add(outputs)
+            if recording:
+                recording.add(outputs)
+            for sink in sinks:
+                sink(partition, outputs)
+    kinds = (
+        [kind_text(alert) for alert in standing(recording.events["alerts"])] if recording else []
+    )
+    alerts = [[f"standing alerts: {kind}", kinds.count(kind)] for kind in sorted(set(kinds))]
+    return Table("Summary", ["", ""], tally.rows() + alerts)
