@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from datetime import UTC, datetime, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from .times import SECONDS_PER_DAY, seconds_per_unit, utc_text
 
 _UNITS = (("d", SECONDS_PER_DAY), ("h", 3600.0), ("min", 60.0), ("s", 1.0))
 _DAY_DECIMALS = 6  # a tenth of a second
+_MOST_DIGITS = 15  # that a float holds
 _KINDS = {"change_point": "change", "period_change": "change of period", "field": "whole field"}
 _CAUSES = {
     "spread": "change of spread",
@@ -71,18 +74,56 @@ def period_text(period: float, time_system: str, sigma: float | None = None) -> 
     return f"{period:.{decimals}f} +/- {sigma:.{decimals}f}{' d' * bool(unit)}"
 
 
-def time_text(time: float, time_system: str) -> str:
-    """A date in UTC for Unix times. Astronomers read their Julian dates as they are.
+def time_text(time: float, time_system: str, zone: str = "UTC") -> str:
+    """A date in the zone for Unix times. Astronomers read their Julian dates as they are.
 
     >>> time_text(1_798_000_000, "unix"), time_text(60000.25, "MJD")
     ('2026-12-23 04:26:40', '60000.25')
+    >>> time_text(1_798_000_000, "unix", "UTC-05:00")
+    '2026-12-22 23:26:40'
     """
     date = utc_text(time, time_system) if time_system.startswith("unix") else None
+    if date is None:
+        return f"{time:.{_DAY_DECIMALS}f}".rstrip("0").rstrip(".")
+    moment = datetime.fromisoformat(date)
+    if 1 < moment.year < 9999:  # beyond these, the local date may not exist
+        moment = moment.astimezone(zone_of(zone))
+    return moment.replace(tzinfo=None).isoformat(" ", "milliseconds").removesuffix(".000")
+
+
+def clock_text(time_system: str, zone: str = "UTC") -> str:
+    """What the times of `time_text` are counted in, or nothing if that is not known."""
     return (
-        date[:-1].replace("T", " ").removesuffix(".000")
-        if date
-        else f"{time:.{_DAY_DECIMALS}f}".rstrip("0").rstrip(".")
+        zone if time_system.startswith("unix") else "" if time_system == "unknown" else time_system
     )
+
+
+def zone_of(zone: str) -> tzinfo:
+    """A zone is a name such as "Europe/Berlin", or a fixed offset such as "UTC-05:00"."""
+    if zone.startswith("UTC"):
+        return datetime.strptime(zone[3:] or "Z", "%z").tzinfo or UTC
+    return ZoneInfo(zone)
+
+
+def pair_text(one: float, other: float, digits: int = 4) -> tuple[str, str]:
+    """Two numbers to the same place, with `digits` digits and at least two of their difference.
+
+    >>> pair_text(1_250_040.3, 1_250_000.1), pair_text(41.9713, 50.0382), pair_text(2e-9, 0)
+    (('1250040', '1250000'), ('41.97', '50.04'), ('2e-09', '0'))
+    """
+    size, gap = max(abs(one), abs(other)), abs(one - other)
+    if not 0 < size < math.inf:
+        return f"{one:g}", f"{other:g}"
+    first = math.floor(math.log10(size))
+    if 0 < gap < math.inf:
+        digits = min(max(digits, first - math.floor(math.log10(gap)) + 2), _MOST_DIGITS)
+    if not -5 < first < 12:
+        return f"{one:.{digits}g}", f"{other:.{digits}g}"
+    places = max(digits - 1 - first, 0)
+    texts = [f"{round(each, places) + 0.0:.{places}f}" for each in (one, other)]
+    while places and all(text.endswith("0") for text in texts):
+        texts, places = [text[:-1].rstrip(".") for text in texts], places - 1
+    return texts[0], texts[1]
 
 
 def kind_text(alert: Mapping[str, Any]) -> str:
