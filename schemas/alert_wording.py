@@ -181,7 +181,7 @@ def _size(alert: Alert, system: str) -> str:
 
 
 def _retraction(alert: Alert) -> str:
-    reason = _RETRACTIONS.get(str(alert.get("reason")))
+    reason = _RETRACTIONS.get(str(alert.get("retracted_as")))
     return f"It was retracted: {reason}." if reason else "It was retracted."
 
 

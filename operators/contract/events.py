@@ -49,6 +49,8 @@ KINDS = ("flare", "dip", "change_point", "period_change", "field", "transient", 
 FLARE, DIP, CHANGE_POINT, PERIOD_CHANGE, FIELD, TRANSIENT, SILENT = range(len(KINDS))
 STATUSES = ("initial", "update", "retraction")
 INITIAL, UPDATE, RETRACTION = range(len(STATUSES))
+REASONS = (None, "step", "variation", "spike", "variable")  # for a retraction
+NO_REASON, A_STEP, OWN_VARIATION, A_SPIKE, A_VARIABLE = range(len(REASONS))
 
 
 def as_records(events: Events) -> list[dict[str, Any]]:
@@ -65,5 +67,5 @@ def as_records(events: Events) -> list[dict[str, Any]]:
 def _plain(name: str, column: NDArray[Any]) -> list[Any]:
     if column.ndim == 2:
         return [row[~np.isnan(row)].tolist() for row in column]
-    words = {"kind": KINDS, "status": STATUSES}.get(name)
+    words: Any = {"kind": KINDS, "status": STATUSES, "retracted_as": REASONS}.get(name)
     return [words[code] for code in column.tolist()] if words else column.tolist()

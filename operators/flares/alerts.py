@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..contract.events import DIP, FLARE, RETRACTION, UPDATE
-from ..models.event import NO_RECORD
+from ..contract.events import DIP, FLARE, NO_REASON, RETRACTION, UPDATE
+from ..models.event import NO_RECORD, REJECT, signal
+from ..models.variation import variation
 from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import kernel
 from .state import HISTORY, OUTLINE, Watched, Workspace
@@ -21,7 +22,7 @@ def blank(space: Workspace, kind: int, status: int, now: float) -> Record:
     space.used[0] += 1
     alert.index, alert.kind, alert.status, alert.detected = space.used[1], kind, status, now
     alert.amplitude = alert.equivalent_duration = alert.rise_time = alert.decay_time = np.nan
-    alert.truncated = False
+    alert.truncated, alert.retracted_as = False, NO_REASON
     for k in range(space.curves.shape[2]):
         space.curves[slot, 0, k] = space.curves[slot, 1, k] = np.nan
     return alert
@@ -35,10 +36,13 @@ def report(watched: Watched, event: Record, status: int, truncated: bool, space:
     alert = blank(space, FLARE if event.sign > 0 else DIP, status, now)
     alert.event, alert.start = event.identity, min(event.identity, event.start)
     alert.peak, alert.end = event.peak, max(event.end, event.peak)
-    alert.significance = event.significance
+    alert.significance = alert.statistic = event.significance
+    alert.threshold, alert.window = space.threshold, event.window
     if status != RETRACTION:
         alert.amplitude = event.sigma * event.amplitude
     if status == UPDATE:
+        whole = math.sqrt(event.power / 2) / variation(watched.star, 2)
+        alert.significance = max(event.significance, np.float32(whole))
         alert.truncated, alert.rise_time = truncated, event.peak - event.start + event.lead
         if math.isfinite(event.area_to_end):
             alert.equivalent_duration = event.area_to_end
@@ -46,6 +50,14 @@ def report(watched: Watched, event: Record, status: int, truncated: bool, space:
             alert.decay_time = event.decay_time
     if space.curves.shape[2]:
         _attach(watched, event, space.curves[space.used[0] - 1])
+
+
+@kernel
+def retract(watched: Watched, event: Record, reason: int, space: Workspace) -> None:
+    status = signal(event, REJECT)
+    if status != NO_RECORD:
+        report(watched, event, status, False, space)
+        space.alerts[space.used[0] - 1].retracted_as = reason
 
 
 @kernel

@@ -184,4 +184,5 @@ def _report(field: Record, status: int, now: float, space: Workspace) -> None:
         alert.event = alert.start = field.start
         alert.peak, alert.end = field.peak, max(field.end, field.peak)
         alert.significance, alert.amplitude = field.significance, field.worst
+        alert.statistic, alert.threshold, alert.window = field.significance, ONSET, 0
         alert.truncated = status == UPDATE and field.calm < CALM_FRAMES

@@ -95,8 +95,9 @@ def _version_2(stored: StoredState) -> _Stars:
 
 def _closing_records(signs: Ints, identities: Floats, peaks: Floats, times: Floats) -> Records:
     alerts = np.zeros(len(signs), ALERT)
-    for name in ("amplitude", "equivalent_duration", "rise_time", "decay_time"):
+    for name in ("amplitude", "equivalent_duration", "rise_time", "decay_time", "statistic"):
         alerts[name] = np.nan
+    alerts["threshold"] = np.nan
     alerts["index"], alerts["status"], alerts["truncated"] = np.arange(len(signs)), UPDATE, True
     alerts["kind"] = np.where(signs > 0, FLARE, DIP)
     alerts["event"], alerts["peak"] = identities, peaks

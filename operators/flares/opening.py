@@ -57,6 +57,7 @@ def take_match(watched: Watched, square: float, space: Workspace) -> None:
 
     event.sign, event.sigma, event.baseline, event.onset = sign, sigma, baseline, onset
     event.slope, event.significance = sign * slope / sigma, math.sqrt(square)
+    event.window = found.samples
     event.slope_kept = max(1 - slope_gain / gain / SLOPE_MEMORY, 0.0)
     star.restarted = max(star.restarted, onset + 1)  # the next event has another start and id
     _open(star, event, entries, abs(excess) / sigma, level)

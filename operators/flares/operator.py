@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..contract.bank import Layout
+from ..contract.evidence import Explained, WarmUp
 from ..contract.operator import Operator, Result
 from ..contract.params import Params, param
 from ..contract.samples import Samples
@@ -14,6 +15,7 @@ from ..models.calibration import threshold
 from ..models.scan import scan_space
 from ..numerics.arrays import Ints, Records
 from .alerts import CURVE
+from .baseline import WARM_UP
 from .field import PROBES, WORK_ROWS
 from .migration import from_earlier_version
 from .state import ALERT, FIELD_STATE, FILTERS, HISTORY, LAYOUT, STAR, Workspace
@@ -39,7 +41,7 @@ class FlaresParams(Params):
     )
 
 
-class Flares(Operator):
+class Flares(Operator, Explained):
     """Finds flares and dips as they happen, and conditions that move a whole frame.
 
     >>> from epicycle.operators import Stream
@@ -53,6 +55,7 @@ class Flares(Operator):
     version = 3
     variants = ({}, {"attach_samples": True})
     outputs = ("alerts",)
+    warm_up = WarmUp(WARM_UP)
 
     def __init__(self, **params: Any) -> None:
         super().__init__(**params)
@@ -74,7 +77,9 @@ class Flares(Operator):
 
     def update(self, samples: Samples) -> Result:
         columns = samples.times, samples.values, samples.errors, samples.steps, samples.flags
-        return self._run(take_samples, samples.rows, *columns, samples.frames)
+        evidence = self._blank_evidence(len(samples.rows))
+        result = self._run(take_samples, samples.rows, *columns, samples.frames, evidence)
+        return Result(self._evidence_column(evidence), result.events)
 
     def flush(self, rows: Ints) -> Result:
         return self._run(end_series, rows)

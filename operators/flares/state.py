@@ -6,6 +6,7 @@ import numpy as np
 
 from ..contract.bank import Layout
 from ..contract.events import ALERT_FIELDS
+from ..contract.evidence import EVIDENCE_FIELDS
 from ..models.scan import scan_fields
 from ..models.variation import VARIATION_FIELDS
 from ..numerics.arrays import Floats, Ints, Record, Records
@@ -28,7 +29,9 @@ EVENT = np.dtype(
         *_fields("f8", "identity", "start", "peak", "end"),  # the id is made from the first
         *_fields("f8", "baseline", "sigma"),
         ("onset", "i8"),  # the number of its first sample
-        *_fields("f4", "area", "area_to_end", "decay_time", "significance"),
+        *_fields("f4", "area", "area_to_end", "decay_time"),
+        ("significance", "f4"),  # of the match that opened it,
+        ("window", "i2"),  # and that match's samples
         ("lead", "f4"),  # the time from the sample before it to its start
         # These are in sigmas. Heights are over the baseline, and positive for dips too.
         *_fields("f4", "slope", "slope_kept", "drift"),  # of the baseline, and how far it has moved
@@ -97,7 +100,12 @@ FIELD_STATE = np.dtype(
 )
 
 ALERT = np.dtype(
-    [*ALERT_FIELDS, *_fields("f8", "amplitude", "equivalent_duration", "rise_time", "decay_time")]
+    [
+        *ALERT_FIELDS,
+        *_fields("f8", "amplitude", "equivalent_duration", "rise_time", "decay_time"),
+        *EVIDENCE_FIELDS,
+        ("retracted_as", "u1"),
+    ]
 )
 
 

@@ -1,12 +1,11 @@
 """Gives the signals that announce, close or retract an open event."""
 
-import math
-
+from ..contract.events import A_SPIKE, A_STEP, OWN_VARIATION
 from ..models.event import ANNOUNCED, CONFIRM, END, QUIET, REJECT, signal
 from ..models.variation import variation
 from ..numerics.arrays import Record
 from ..numerics.kernel import formula, kernel
-from .alerts import keep_outline, report
+from .alerts import keep_outline, report, retract
 from .baseline import median_of_three, restart
 from .event import PAUSE, follow, height_of, is_over
 from .state import CURRENT, DECAYING, HISTORY, PLATEAU, SUSPENDED, Watched, Workspace
@@ -36,7 +35,7 @@ def advance(watched: Watched, stop: int, space: Workspace) -> None:
         confirm(watched, space)
         # Of two plateaus, the later is a part of the earlier unless it has been announced.
         if event.phase == PLATEAU and event.state == ANNOUNCED:
-            report(watched, outer, signal(outer, REJECT), False, space)
+            retract(watched, outer, A_STEP, space)
         if is_over(event):
             close(watched, END, False, space)
         elif _is_step(star, event) or (event.phase == PLATEAU and outer.state != QUIET):
@@ -78,9 +77,11 @@ def close(watched: Watched, given: int, cut_off: bool, space: Workspace) -> None
         if star.rest_sign != event.sign or height_of(event, star.rest_level) > 0:
             star.rest_level = event.baseline
         star.rest_sign = event.sign
-    event.significance = max(event.significance, math.sqrt(event.power / 2) / variation(star, 2))
-    verdict = REJECT if is_cycle or event.end_age < SHORTEST else given
-    report(watched, event, signal(event, verdict), cut_off, space)
+    if is_cycle or event.end_age < SHORTEST or given == REJECT:
+        reason = OWN_VARIATION if is_cycle else A_SPIKE if event.end_age < SHORTEST else A_STEP
+        retract(watched, event, reason, space)
+    else:
+        report(watched, event, signal(event, END), cut_off, space)
     if outer.state != QUIET:
         # It is taken to have stayed level under a flare, and follows a step as its own.
         resumed = star.count - (DELAY if given == END else min(event.age + DELAY, HISTORY - 2))

@@ -20,6 +20,7 @@ from .baseline import (
     restart,
     search,
 )
+from .explaining import note_event, note_forecast, note_search
 from .field import announce, correct, measure, uncorrect
 from .opening import take_match
 from .state import CURRENT, ENTRY, HISTORY, PLATEAU, STAR, Watched, Workspace
@@ -50,6 +51,7 @@ def take_samples(
     steps: Ints,
     flags: NDArray[np.uint8],
     frames: Ints,
+    evidence: Records,
     first: int,
 ) -> int:
     """Returns the first sample that it has not taken."""
@@ -93,6 +95,8 @@ def take_samples(
         entry.time, entry.value = times[i], value
         star.count, star.missed, star.run = star.count + 1, 0, min(star.run + 1, 255)
 
+        if len(evidence):
+            note_forecast(evidence[i], star, elapsed)
         if star.count <= WARM_UP:
             if star.count == WARM_UP:
                 _begin(star, entries, space)
@@ -107,12 +111,16 @@ def take_samples(
         noise = _own_noise(star, errors[i]) + field.scatter * (frames[i] >= 0)
         square = search(star, value, elapsed, noise, space.threshold, space.scan)
         forget(star, value)
+        if len(evidence):
+            note_search(evidence[i], star, square, field.shift * (frames[i] >= 0), space)
         if event.state != QUIET or square > space.threshold**2:
             watched = Watched(star, events[row], entries, outlines[row])
             restarted = star.restarted
             advance(watched, star.count - DELAY, space)
             if square > space.threshold**2 and star.restarted == restarted:
                 take_match(watched, square, space)
+            if len(evidence):
+                note_event(evidence[i], event)
         if star.noisy < WARM_UP:
             star.noisy += star.noise > 0
             if _zigzags(star, entries):  # the constant so far was a filler, and this is the star

@@ -6,7 +6,7 @@ from ..contract.events import CHANGE_POINT, DIP, FLARE, UPDATE
 from ..models.event import ANNOUNCED, NO_RECORD, signal
 from ..numerics.arrays import Record
 from ..numerics.kernel import kernel
-from .state import Outbox
+from .state import LIMIT, Outbox
 
 MOST_A_SAMPLE = 6
 REMINDER_SAMPLES = 16
@@ -58,6 +58,8 @@ def _write(event: Record, status: int, track: int, now: float, outbox: Outbox) -
     alert.start, alert.peak, alert.end = event.start, event.peak, event.end
     alert.expected, alert.observed = event.expected, event.observed
     alert.significance, alert.window = event.significance, event.window
+    alert.statistic = event.statistic if event.threshold or event.cause == LIMIT else np.nan
+    alert.threshold = event.threshold if event.threshold or event.cause == LIMIT else np.nan
     alert.amplitude = abs(event.observed - event.expected)
     alert.equivalent_duration = alert.rise_time = alert.decay_time = alert.distance = np.nan
-    alert.truncated = alert.reminder = False
+    alert.truncated = alert.lasting = alert.reminder = False

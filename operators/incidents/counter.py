@@ -54,6 +54,7 @@ def take_counts(
             if is_reset and _is_rare(counter) and is_counter and own.alerts:
                 begin(reset, RESET, 0, False, times[i], times[i])
                 reset.expected, reset.observed = before, count
+                reset.statistic, reset.threshold = count, RESET_SHARE * before
                 tell(reset, CONFIRM, RESETS, times[i], outbox)
         are_rates[i] = counter.is_counter
     return len(rows), used[0]

@@ -13,17 +13,17 @@ from ..models.event import ANNOUNCED, CONFIRM, END, OPEN, QUIET, signal
 from ..numerics.arrays import Record
 from ..numerics.kernel import kernel
 from .alerts import begin, latest, remind, tell
+from .explaining import note_statistic
 from .state import (
     ERROR,
+    FREEZING,
     FROZEN,
     LEARNT,
     LEVEL,
     MEDIUM,
     SINGLE,
-    SPANS,
     SPREAD,
     SPREAD_MEAN,
-    STATISTICS,
     STEP,
     Outbox,
 )
@@ -38,14 +38,20 @@ SPREAD_FACTOR = 1.6  # by which a spread must differ to show
 LONGEST_SAMPLES, LONGEST_DAYS = 1024, 14  # after which a fault is the norm
 _OFFSET_MEMORY = 8
 _MOST_SIGMAS = 1000.0  # a series without noise would give any number
-FREEZING = STATISTICS  # in place of a statistic's number
 
 
 @kernel
 def judge(
-    series: Record, incident: Record, settings: Record, surprise: float, number: int, outbox: Outbox
+    series: Record,
+    incident: Record,
+    settings: Record,
+    surprise: float,
+    number: int,
+    weight: float,
+    outbox: Outbox,
 ) -> None:
-    """Take a sample, whose most surprising statistic is this one."""
+    """Take a sample, whose most surprising statistic is this one and counts by `weight`."""
+    surprise *= weight
     is_strong = surprise > STRONG
     if incident.state != QUIET and surprise > min(incident.surprise, STRONG):
         if _is_another(series, incident, surprise, number):
@@ -53,8 +59,9 @@ def judge(
         elif incident.surprise <= STRONG:
             _follow_from(series, incident, number)  # as under a setting that would open it now
     is_news = surprise > settings.surprise and _is_wanted(series, incident, settings, number)
-    is_unwanted = incident.state != ANNOUNCED and incident.sign * settings.direction < 0
-    if (incident.state == QUIET and (is_strong or is_news)) or (is_news and is_unwanted):
+    is_untold = is_news and incident.state != ANNOUNCED
+    is_misnamed = incident.sign * settings.direction < 0 or number == FREEZING
+    if (incident.state == QUIET and (is_strong or is_news)) or (is_untold and is_misnamed):
         _open(series, incident, number)
     if incident.state == QUIET:
         return
@@ -63,7 +70,8 @@ def judge(
         size = math.sqrt(2 * STRONG) if number == FREEZING else sigmas(series, number)
         incident.significance = max(incident.significance, min(size, _MOST_SIGMAS))
     shows = _follow(series, incident, number == FREEZING)
-    if is_news:
+    if is_untold:
+        note_statistic(incident, series, number, settings.surprise / weight)
         tell(incident, CONFIRM, LEARNT, series.time, outbox)
     if shows:
         remind(incident, LEARNT, series.time, outbox)
@@ -95,6 +103,7 @@ def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> 
     if tell(incident, END, LEARNT, series.time, outbox):
         alert = latest(outbox)
         alert.truncated = truncated and incident.age - incident.seen <= 1
+        alert.lasting = is_lasting and incident.cause in (STEP, SPREAD)
         if incident.sign:
             alert.rise_time = incident.peak - incident.start
         if incident.cause == LEVEL and not alert.truncated:
@@ -156,7 +165,6 @@ def _open(series: Record, incident: Record, number: int) -> None:
         is_level, start = number < SPREAD_MEAN, min(series.onsets[number], now)
         sign = is_level * (1 if series.statistics[number] > 0 else -1)
         begin(incident, LEVEL if is_level else SPREAD, sign, series.magnitudes, start, now)
-        incident.window = SPANS[number]
     incident.expected, incident.observed = series.reading - series.value + before, series.reading
     if incident.cause == SPREAD:
         incident.expected, incident.observed = series.change, series.recent_change

@@ -1,6 +1,6 @@
 """Hard limits, which need nothing to be learnt."""
 
-from ..models.event import CONFIRM, END, OPEN, QUIET, signal
+from ..models.event import ANNOUNCED, CONFIRM, END, OPEN, QUIET, signal
 from ..numerics.arrays import Record
 from ..numerics.kernel import kernel
 from .alerts import begin, latest, remind, tell
@@ -32,6 +32,8 @@ def check_limits(
     if event.sign * (reading - event.observed) > 0:
         event.peak, event.observed = time, reading
     event.end = time
+    if event.state != ANNOUNCED:
+        event.statistic, event.threshold, event.window = reading, event.expected, event.age + 1
     if sign and (time - event.start) * unit_seconds >= settings.seconds_beyond:
         tell(event, CONFIRM, LIMITS, time, outbox)
     remind(event, LIMITS, time, outbox)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..contract.bank import Layout
 from ..contract.events import as_records
+from ..contract.evidence import Explained, WarmUp
 from ..contract.operator import Operator, Result
 from ..contract.resume import collect_events
 from ..contract.samples import Samples
@@ -20,7 +21,7 @@ from .migration import from_version_1, take_over_from_flares
 from .settings import Groups, IncidentsParams, silent_seconds
 from .state import ALERT, CAUSES, LAYOUT, RESETS, RHYTHM, SERIES
 from .storm import STORM, Alert, Place, weather
-from .watch import CHANGE_COLUMNS, end_series, take_samples
+from .watch import CHANGE_COLUMNS, FIRST_WEEK_DAYS, WARM_UP, end_series, take_samples
 
 _ALERTS_A_CALL = 256
 _LARGEST_SINGLE = float(np.finfo("f4").max)
@@ -37,7 +38,7 @@ class Readings(NamedTuple):
     resets: list[Alert]
 
 
-class Incidents(Operator):
+class Incidents(Operator, Explained):
     """Raises one alert for each fault of a sensor, and closes it when the fault is over.
 
     An alert gives its `cause`, and what was `expected` and `observed` in the source's unit. The
@@ -57,6 +58,7 @@ class Incidents(Operator):
     variants = ({}, {"false_alarm_rate": 1e-4, "direction": "up"})
     outputs = ("alerts",)
     columns = ("forecast", "lower", "upper")
+    warm_up = WarmUp(WARM_UP, FIRST_WEEK_DAYS)
     replaces = ("Flares", 1)  # the operator and version whose state `migrate` takes
 
     def __init__(self, **params: Any) -> None:
@@ -126,18 +128,20 @@ class Incidents(Operator):
             is_skipped = np.isnan(readings.workdays) & ~np.isnan(samples.source)
             values = np.where(readings.are_rates | is_skipped, readings.workdays, values)
         forecasts = np.full((len(self.columns), size), np.nan)
+        evidence = self._blank_evidence(size)
         alerts = self._run(
             take_samples,
             size,
             *(self.state["series"], self.state["incident"], self.state["limit"], self._unseen),
             *(self._groups.records, samples.rows, readings.groups, samples.times, values),
             *(readings.values, samples.steps, samples.cadences, samples.flags),
-            *(samples.calendar()[0], readings.restarts, samples.side, forecasts),
+            *(samples.calendar()[0], readings.restarts, samples.side, forecasts, evidence),
         )
         alerts = sorted(readings.resets + alerts, key=itemgetter("index"))
         events = self._published(alerts, samples.rows, samples.cadences, samples.frames)
         self.shared["storm"]["samples"] += size
-        return Result(dict(zip(self.columns, forecasts, strict=True)), events)
+        columns = dict(zip(self.columns, forecasts, strict=True))
+        return Result(columns | self._evidence_column(evidence), events)
 
     def _minds_silence(self) -> bool:
         tables = self.params, *self.params.series.values()

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..contract.bank import Layout
 from ..contract.events import ALERT_FIELDS
+from ..contract.evidence import EVIDENCE_FIELDS
 from ..models.autoregression import AUTOREGRESSION
 from ..models.tail import TAIL
 from ..numerics.arrays import Ints, Records
@@ -19,6 +20,7 @@ SPANS = (1, 1, 1, 4, 16, 256, 64, 256)
 ERROR, RANGE, SINGLE, SHORT, MEDIUM, LONG, SPREAD_MEAN, LONG_SPREAD = range(
     STATISTICS := len(SPANS)
 )
+FREEZING = STATISTICS  # in place of a statistic's number
 
 CAUSES = ("level", "step", "spread", "rhythm", "frozen", "reset", "limit")
 LEVEL, STEP, SPREAD, RHYTHM, FROZEN, RESET, LIMIT = range(len(CAUSES))
@@ -77,6 +79,8 @@ EVENT_FIELDS = [
     ("expected", "f8"),
     ("observed", "f8"),
     ("significance", "f8"),
+    ("statistic", "f8"),  # that announced it, as `window` is its duration
+    ("threshold", "f8"),  # 0 if the release that announced it kept none
 ]
 EVENT = np.dtype(EVENT_FIELDS, align=True)
 INCIDENT = np.dtype(
@@ -131,7 +135,8 @@ ALERT = np.dtype(
         ("rise_time", "f8"),
         ("decay_time", "f8"),
         ("distance", "f8"),
-        ("window", "i8"),
+        *EVIDENCE_FIELDS,
+        ("lasting", "?"),  # it is closed because it has become the norm
         ("track", "u1"),
         ("reminder", "?"),  # never published: it only says that the fault goes on
     ]

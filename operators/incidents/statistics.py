@@ -116,9 +116,20 @@ def most_surprising(series: Record, longest_span: int) -> tuple[float, int]:
 @kernel
 def band(series: Record, side: int, surprise: float) -> float:
     """The error of the next sample that would be so surprising, upwards for side 0."""
-    gaussian = gaussian_sigmas(surprise * _inflation(series, ERROR)) * _sigma(series, ERROR)
-    pareto = pareto_height(surprise, _peak(series, ERROR, side), ERROR_SHAPE)
-    return max(gaussian, pareto) * present_noise(series)
+    return _height(series, ERROR, side, surprise) * present_noise(series)
+
+
+@kernel
+def threshold(series: Record, number: int, surprise: float) -> float:
+    """The sigmas at which a statistic would be so surprising, on the side where it is."""
+    side = int(series.statistics[number] < 0)
+    return _height(series, number, side, surprise) / _sigma(series, number)
+
+
+@kernel
+def _height(series: Record, number: int, side: int, surprise: float) -> float:
+    gaussian = gaussian_sigmas(surprise * _inflation(series, number)) * _sigma(series, number)
+    return max(gaussian, pareto_height(surprise, _peak(series, number, side), tail_shape(number)))
 
 
 @kernel

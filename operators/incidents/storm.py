@@ -79,7 +79,8 @@ def _begin(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[
     storm["joining"] &= evidence >= DEAD_ALERTS
     belongs = storm["joining"] or abs(alert["start"] - storm["start"]) <= reach
     if not (storm["members"] and belongs):
-        if evidence < (DEAD_ALERTS if _is_dead(alert) else ALERTS):
+        needed = DEAD_ALERTS if _is_dead(alert) else ALERTS
+        if evidence < needed:
             membership[0] = 0
             return [alert]
         if storm["members"]:
@@ -88,7 +89,8 @@ def _begin(storm: Record, membership: Ints, alert: Alert, place: Place) -> list[
             storm[name] = alert[name]
         storm["number"] += 1
         storm["event"], storm["joining"] = alert["detected"], True
-        records.append(_record(storm, alert, "initial", 1 + place.company))
+        passed = {"statistic": float(evidence), "threshold": needed}
+        records.append(_record(storm, alert, "initial", 1 + place.company) | passed)
     storm["members"] += 1
     membership[0] = storm["number"]
     return records

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..contract.evidence import FOLLOWING, LEARNING, UNWANTED
 from ..contract.samples import MAGNITUDE
 from ..models.autoregression import predict
 from ..models.event import ANNOUNCED, CONFIRM, END, FINISH, QUIET, signal
@@ -14,12 +15,13 @@ from ..numerics.freeze import is_frozen, is_same
 from ..numerics.gaps import count_missing
 from ..numerics.kernel import kernel
 from .alerts import begin, is_full, latest, tell
-from .incident import FREEZING, STRONG, close, judge, longest
+from .explaining import explain
+from .incident import STRONG, close, judge, longest
 from .limits import check_limits, end_excursion
-from .state import ERROR, LEARNT, MEDIUM, RANGE, RESETS, RHYTHM, SPANS, Outbox
+from .state import ERROR, FREEZING, LEARNT, MEDIUM, RANGE, RESETS, RHYTHM, SPANS, Outbox
 from .statistics import band, calibrate, measure, most_surprising, shift
 
-CHANGE_COLUMNS = ("change", "significance", "distance", "window")
+CHANGE_COLUMNS = ("change", "significance", "distance", "window", "threshold")
 WARM_UP = 32  # samples
 MAX_GAP, LIKE_GAP = 50, 1.5  # cadences, and times a gap that the series has had twice
 # Until a day has been seen a surprise counts for less, and until a week has, a reading within the
@@ -51,6 +53,7 @@ def take_samples(
     restarts: NDArray[np.bool_],
     changes: Floats,
     forecasts: Floats,
+    evidence: Records,
     used: Ints,
     alerts: Records,
     first: int,
@@ -82,7 +85,10 @@ def take_samples(
             forecasts[0, i] = forecast = reading - value + predict(series.model)
             forecasts[1, i] = forecast - band(series, 1, own.surprise)
             forecasts[2, i] = forecast + band(series, 0, own.surprise)
-        _take(series, incident, own, value, reading, day / HOURS_A_DAY / cadences[i], outbox)
+        if len(evidence):
+            evidence[i].value, evidence[i].forecast = reading, forecasts[0, i]
+        samples_an_hour = day / HOURS_A_DAY / cadences[i]
+        _take(series, incident, own, value, reading, samples_an_hour, evidence, outbox)
         is_open = incident.state != QUIET and incident.surprise > STRONG
         series.aftermath = AFTERMATH if is_open else max(series.aftermath - 1, 0)
         if incident.state == ANNOUNCED:
@@ -142,6 +148,7 @@ def _take(
     value: float,
     reading: float,
     samples_an_hour: float,
+    evidence: Records,
     outbox: Outbox,
 ) -> None:
     if not series.count:
@@ -151,7 +158,9 @@ def _take(
     series.value, series.reading = value, reading
     series.since = series.time if change or not series.count else series.since
     if is_frozen(series.freeze, reading, series.days):  # it would pass for a series without noise
-        judge(series, incident, settings, math.inf, FREEZING, outbox)
+        judge(series, incident, settings, math.inf, FREEZING, 1.0, outbox)
+        if len(evidence):
+            evidence[outbox.used[1]].stance = FOLLOWING if incident.state == ANNOUNCED else UNWANTED
         return
     if change and series.error_code_left and reading == series.error_code:
         series.error_code_left = longest(series)
@@ -161,8 +170,13 @@ def _take(
     if series.count > WARM_UP:
         # A long mean goes on answering to a fault for a while after that is over.
         longest_span = (AFTERMATH - series.aftermath) // 2 if incident.state == QUIET else AFTERMATH
-        surprise, number = most_surprising(series, max(longest_span, SPANS[MEDIUM]))
-        judge(series, incident, settings, surprise * _weight(series), number, outbox)
+        longest_span, weight = max(longest_span, SPANS[MEDIUM]), _weight(series)
+        surprise, number = most_surprising(series, longest_span)
+        judge(series, incident, settings, surprise, number, weight, outbox)
+        if len(evidence):
+            explain(evidence[outbox.used[1]], series, incident, settings, weight, longest_span)
+    elif len(evidence):
+        evidence[outbox.used[1]].stance = LEARNING
     calibrate(series)
     if series.resolution and reading and abs(series.statistics[ERROR]) > WILD and not was_wild:
         series.error_code, series.error_code_left = reading, longest(series)
@@ -193,6 +207,7 @@ def _take_change(
     begin(incident, RHYTHM, 0, False, changes[0, at], series.time)
     incident.significance = changes[1, at]
     incident.window = changes[3, at] if changes[3, at] > 0 else 0
+    incident.statistic, incident.threshold = changes[1, at], changes[4, at]
     incident.expected = series.reading - series.value + series.forecast
     incident.observed = series.reading
     tell(incident, CONFIRM, LEARNT, series.time, outbox)

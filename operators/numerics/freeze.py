@@ -30,6 +30,11 @@ def is_same(value: float, other: float) -> bool:
 
 
 @kernel
+def repeats_to_freeze(freeze: Any) -> int:
+    return int(max(_SHORTEST_FREEZE, _FREEZE_FACTOR * (freeze.longest + 1)))
+
+
+@kernel
 def is_frozen(freeze: Any, value: float, days: float) -> bool:
     """Note a value in a `FREEZE` record. `days` is the series' age, NaN if it has no calendar."""
     repeated = is_same(value, freeze.value)
@@ -37,7 +42,7 @@ def is_frozen(freeze: Any, value: float, days: float) -> bool:
     # Nothing could have foretold a first night or, after that, a first weekend.
     resting = days < _FIRST_NIGHT_DAYS and freeze.changes < _BUSY_CHANGES
     resting |= days < DAYS_A_WEEK + 1 and freeze.longest >= _SHORTEST_FREEZE
-    too_long = run >= max(_SHORTEST_FREEZE, _FREEZE_FACTOR * (freeze.longest + 1))
+    too_long = run >= repeats_to_freeze(freeze)
     frozen = too_long and freeze.changes >= _FEWEST_CHANGES and not resting
     if repeated:
         freeze.repeats = run

@@ -37,6 +37,7 @@ def note_change(head: Any, size: int, change: float, alert: Any, index: int) -> 
     if not drifted:
         alert.start = alert.peak = alert.end = head.since
     alert.significance = math.sqrt(2 * head.evidence)
+    alert.statistic, alert.threshold, alert.window = abs(head.period / before - 1), change, size
     alert.period_before, alert.period_after = before * head.cadence, head.period * head.cadence
     return 1
 

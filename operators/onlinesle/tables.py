@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.events import ALERT_FIELDS, PERIOD_FIELDS
+from ..contract.evidence import EVIDENCE_FIELDS
 
 Records = NDArray[Any]
 
@@ -43,4 +44,4 @@ SETTINGS = np.dtype(
     ]
 )
 PERIOD = np.dtype(PERIOD_FIELDS)
-ALERT = np.dtype([*ALERT_FIELDS, ("period_before", "f8"), ("period_after", "f8")])
+ALERT = np.dtype([*ALERT_FIELDS, ("period_before", "f8"), ("period_after", "f8"), *EVIDENCE_FIELDS])

@@ -42,7 +42,7 @@ def judge_peak(
     if threshold > 0:
         if height < threshold or number == 0:
             return 0
-        return _raise_alert(head, ring, place, height, height, window, alert)
+        return _raise_alert(head, ring, place, (height, threshold), height, window, alert)
     if height < scale.least_distance:
         return 0
     start = max(place - WINDOWS_BEFORE * window, head.changed)
@@ -50,7 +50,7 @@ def judge_peak(
     place, statistic = _test_step(head, ring, usuals, plan.work, scale, start, place + window, near)
     if not statistic:
         return 0
-    return _raise_alert(head, ring, place, np.sqrt(statistic), height, window, alert)
+    return _raise_alert(head, ring, place, _in_sigmas(statistic, scale), height, window, alert)
 
 
 @kernel
@@ -65,7 +65,7 @@ def judge_rest(head: Any, ring: Floats, usuals: Records, plan: Plan, scale: Any,
     settings, height = plan.settings[0], np.nan
     if window > (settings.length - 1) * settings.lag and window <= scale.window:
         height = distance_before(ring, place + window, window, plan)
-    return _raise_alert(head, ring, place, np.sqrt(statistic), height, window, alert)
+    return _raise_alert(head, ring, place, _in_sigmas(statistic, scale), height, window, alert)
 
 
 @kernel
@@ -127,15 +127,30 @@ def judge_shape(
     if not split:
         return 0
     after = (blocks - split) * block + margin
-    return _raise_alert(head, ring, head.count - after, sigmas, height, after, alert)
+    return _raise_alert(
+        head, ring, head.count - after, (sigmas, settings.shape_bar), height, after, alert
+    )
+
+
+@kernel
+def _in_sigmas(statistic: float, scale: Any) -> tuple[float, float]:
+    return np.sqrt(statistic), np.sqrt(scale.bar)
 
 
 @kernel
 def _raise_alert(
-    head: Any, ring: Floats, place: int, significance: float, height: float, window: int, alert: Any
+    head: Any,
+    ring: Floats,
+    place: int,
+    passed: tuple[float, float],
+    height: float,
+    window: int,
+    alert: Any,
 ) -> int:
+    """`passed` is the statistic and its threshold."""
     head.changed = place
+    alert.statistic, alert.threshold = passed
     alert.kind, alert.status, alert.truncated = CHANGE_POINT, INITIAL, False
     alert.event = alert.start = alert.peak = alert.end = ring[TIMES, place % ring.shape[1]]
-    alert.significance, alert.distance, alert.window = significance, height, window
+    alert.significance, alert.distance, alert.window = passed[0], height, window
     return 1

@@ -21,7 +21,9 @@ from .shape import ShapeTables
 from .tables import ALERT, HEAD, Plan
 
 # Columns that repeat a field of an alert, at the sample that raises it.
-_ALERT_COLUMNS = {"change": "peak", "significance": "significance", "window": "window"}
+_ALERT_COLUMNS = {"change": "peak"} | {
+    name: name for name in ("significance", "window", "threshold")
+}
 
 
 class SaxJs(Operator):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..contract.events import ALERT_FIELDS
+from ..contract.evidence import EVIDENCE_FIELDS
 from ..numerics.arrays import Floats
 from ..numerics.gaps import GAP
 from .distance import Codes
@@ -45,7 +46,7 @@ SETTINGS = np.dtype(
         ("shape_bar", "f8"),  # in sigmas
     ]
 )
-ALERT = np.dtype([*ALERT_FIELDS, ("distance", "f8"), ("window", "i8")])
+ALERT = np.dtype([*ALERT_FIELDS, ("distance", "f8"), *EVIDENCE_FIELDS])
 
 
 class Plan(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..contract.events import TRANSIENT, as_records
+from ..contract.events import A_VARIABLE, INITIAL, NO_REASON, RETRACTION, TRANSIENT, as_records
 from ..models.event import NO_RECORD
 from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import kernel
@@ -52,6 +52,10 @@ def report(source: Record, bands: Records, status: int, truncated: bool, space: 
     alert.peak, alert.end, alert.detected = source.peak, max(source.end, source.peak), source.time
     alert.last_quiet, alert.truncated = source.last_quiet, truncated
     alert.significance, alert.amplitude = math.sqrt(source.power), source.amplitude
+    # Later the evidence is of the event's end, and an object has no room to keep this.
+    alert.statistic = source.evidence if status == INITIAL else math.nan
+    alert.threshold = space.threshold if status == INITIAL else math.nan
+    alert.retracted_as = A_VARIABLE if status == RETRACTION else NO_REASON
     alert.record_number, source.records = source.records, min(source.records + 1, _MOST_RECORDS)
     for position, band in enumerate(bands):
         time = source.time - band.age if band.held.visits >= FIRST_VISITS else math.nan
@@ -63,7 +67,8 @@ def as_alerts(written: Records, bands: Floats) -> list[dict[str, Any]]:
     """Each has the bands that have been seen, and None for what is not known."""
     alerts = as_records(written)
     for alert, own in zip(alerts, bands.tolist(), strict=True):
-        alert["phase"], alert["last_quiet"] = PHASES[alert["phase"]], _known(alert["last_quiet"])
+        alert["phase"] = PHASES[alert["phase"]]
+        alert |= {name: _known(alert[name]) for name in ("last_quiet", "statistic", "threshold")}
         alert["bands"] = [
             {"band": position, **dict(zip(BAND_COLUMNS, map(_known, columns), strict=True))}
             for position, columns in enumerate(own)

@@ -7,11 +7,13 @@ import numpy as np
 
 from ...schemas.times import SECONDS_PER_DAY
 from ..contract.bank import Layout
+from ..contract.evidence import Explained, WarmUp
 from ..contract.operator import Operator, Result
 from ..contract.params import Params, param
 from ..contract.samples import Samples
 from ..numerics.arrays import Ints
 from .alerts import as_alerts
+from .quiet import FIRST_VISITS
 from .state import ALERT, BAND, BAND_COLUMNS, OBJECT, Workspace
 from .watch import TOLERANCE, end_objects, take_visits
 
@@ -37,7 +39,7 @@ class TransientsParams(Params):
     )
 
 
-class Transients(Operator):
+class Transients(Operator, Explained):
     """Finds supernovae and other transients in sparse photometry of several bands.
 
     In a `Stream`, times are in days.
@@ -55,6 +57,7 @@ class Transients(Operator):
 
     def __init__(self, **params: Any) -> None:
         super().__init__(**params)
+        self.warm_up = WarmUp(0 if self.params.differences else FIRST_VISITS)
         self.max_bands: int = self.params.max_bands
         self._space = Workspace(
             differences=self.params.differences,
@@ -72,7 +75,9 @@ class Transients(Operator):
         bands = np.zeros_like(rows) if samples.bands is None else samples.bands
         days = np.ones(len(rows)) if seconds is None else SECONDS_PER_DAY / seconds
         columns = samples.times, samples.values, samples.errors, samples.flags
-        return self._run(take_visits, rows, bands.astype(np.int64, copy=False), *columns, days)
+        evidence, bands = self._blank_evidence(len(rows)), bands.astype(np.int64, copy=False)
+        result = self._run(take_visits, rows, bands, *columns, days, evidence)
+        return Result(self._evidence_column(evidence), result.events)
 
     def flush(self, rows: Ints) -> Result:
         return self._run(end_objects, rows)

@@ -44,7 +44,7 @@ OBJECT = np.dtype(
 
 ALERT = np.dtype(
     [*ALERT_FIELDS, ("phase", "u1"), ("record_number", "u1"), ("last_quiet", "f8")]
-    + [("amplitude", "f8")]
+    + [("amplitude", "f8"), ("statistic", "f8"), ("threshold", "f8"), ("retracted_as", "u1")]
 )
 BAND_COLUMNS = ("time", "flux", "error", "rate")
 

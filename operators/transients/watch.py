@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..contract.events import INITIAL
+from ..contract.evidence import FOLLOWING, LEARNING, WATCHING
 from ..contract.samples import EARLIER, MAGNITUDE
 from ..models import event
 from ..models.scan import accumulate
@@ -41,6 +43,7 @@ def take_visits(
     errors: Floats,
     flags: NDArray[np.uint8],
     days: Floats,
+    evidence: Records,
     first: int,
 ) -> int:
     """Returns the first visit that it has not taken."""
@@ -61,8 +64,31 @@ def take_visits(
         if flags[i] & EARLIER:
             _take_earlier(source, own[visit.band], visit, space)
         else:
+            reported = space.used[0]
             _take(source, own, visit, space)
+            if len(evidence):
+                is_new = space.used[0] > reported and space.alerts[reported].status == INITIAL
+                total = space.alerts[reported].statistic if is_new else source.evidence
+                _explain(evidence[i], source, own[visit.band], visit, total, is_new, space)
     return len(rows)
+
+
+@kernel
+def _explain(
+    evidence: Record,
+    source: Record,
+    band: Record,
+    visit: Visit,
+    total: float,
+    is_new: bool,
+    space: Workspace,
+) -> None:
+    evidence.value, evidence.stance = visit.flux, LEARNING
+    if band.held.visits >= FIRST_VISITS:
+        evidence.forecast = band.held.level
+        evidence.stance = WATCHING if source.state == event.QUIET else FOLLOWING
+        if is_new or source.state == event.QUIET:
+            evidence.statistic, evidence.threshold = total, space.threshold
 
 
 @formula
@@ -122,8 +148,9 @@ def _search(
         source.start, source.amplitude, source.phase = visit.time, 0.0, RISE
     _measure(source, visit, excess, sigma)
     if source.evidence >= space.threshold:
-        source.evidence, source.records = 0.0, 1
+        source.records = 1
         report(source, bands, event.signal(source, event.CONFIRM), False, space)
+        source.evidence = 0.0
 
 
 @formula

@@ -386,7 +386,6 @@ class Star:
                 self.rest_level if self.rest_sign == event.sign else event.sign * inf,
             )
             self.rest_sign, self.rest_level = event.sign, min(levels, key=event.height_of)
-        event.significance = max(event.significance, sqrt(event.power / 2) / self.variation(2))
         stands = came_down and not is_cycle and event.end_age >= 3
         self.report(event, "update" if stands else "retraction", truncated)
         if outer:
@@ -406,9 +405,12 @@ class Star:
         alert = {"kind": "flare" if event.sign > 0 else "dip", "status": status}
         alert |= {"start": event.start, "peak": event.peak, "end": max(event.end, event.peak)}
         alert |= {"detected": self.times[-1], "significance": event.significance}
+        alert |= {"statistic": event.significance, "threshold": self.search.threshold}
         if status != "retraction":
             alert["amplitude"] = event.amplitude * event.sigma
         if status == "update":
+            whole = sqrt(event.power / 2) / self.variation(2)
+            alert["significance"] = max(event.significance, whole)
             alert |= {"truncated": truncated, "equivalent_duration": event.area_to_end}
             alert["rise_time"] = event.peak - event.start + event.lead
             if not truncated:

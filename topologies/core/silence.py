@@ -90,6 +90,8 @@ class Silence:
         series["announced"][rows] = True
         for at, row in enumerate(rows.tolist()):
             alert = _alert(row, "initial", series["time"][row], self._present(row), False)
+            allowed = series["allowance"][row] / self._scale(row)[1]
+            alert |= {"statistic": alert["end"] - alert["start"], "threshold": float(allowed)}
             alerts += self._told(alert, company=int(ends[at]) - at - 1)
         return alerts
 

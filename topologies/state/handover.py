@@ -13,6 +13,7 @@ from typing import Any
 
 import orjson
 
+from ...schemas.alert_wording import is_open
 from ...schemas.messages import Record
 from ...schemas.notices import NOTICE_SCHEMAS
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD
@@ -23,10 +24,6 @@ from .recomputation import Recomputation
 
 Published = dict[str, Any]
 _Key = tuple[str, str]  # a step and a series
-
-# The other alerts are complete in their first record.
-_KINDS_THAT_CLOSE = ("flare", "dip", "field", "transient", "silent")
-_CAUSES_THAT_CLOSE = ("spread", "frozen")
 
 
 class Handover:
@@ -141,12 +138,12 @@ class Handover:
         due = []
         for identity, published in self._published_alerts.items():
             by_series[_key(published)].append(published)
-            awaits_closing = _goes_on(published) and (
-                published["kind"] in _KINDS_THAT_CLOSE
-                or published.get("cause") in _CAUSES_THAT_CLOSE
-            )
             ours = self._is_ours(published["series"])
-            if awaits_closing and ours and not (identity in self._alerts or identity in still_open):
+            if (
+                is_open(published)
+                and ours
+                and not (identity in self._alerts or identity in still_open)
+            ):
                 due.append(_cut_off(published))
         for identity, records in self._alerts.items():
             if identity in self._published_alerts:
