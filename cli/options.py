@@ -35,6 +35,8 @@ ReportOption = Annotated[bool, typer.Option(help="Write report.html.")]
 SourceOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The source, if the topology has several.")
 ]
+NoteOption = Annotated[str, typer.Option(metavar="TEXT", help="A remark for the others on duty.")]
+UndoOption = Annotated[bool, typer.Option("--undo", help="Take the mark or the mute back.")]
 
 
 def parse_settings(assignments: list[str] | None) -> dict[str, Any]:

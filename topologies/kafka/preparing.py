@@ -63,6 +63,14 @@ async def prepare_outputs(
         }
 
 
+async def prepare_table(connection: Connection, topic: str, settings: KafkaSettings) -> TopicFacts:
+    """A compacted topic of one partition."""
+    async with connection.admin() as admin:
+        facts = await _ensure(admin, topic, 1, settings, state_settings(settings))
+    require_kept(topic, facts.config)
+    return facts
+
+
 async def prepare_worker(connection: Connection, topology: Topology) -> dict[str, TopicFacts]:
     """Every topic that the steps read, and every one that the worker writes."""
     found: dict[str, TopicFacts] = {}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition as TopicPartition
 
+from ...schemas.errors import EpicycleError
 from ...schemas.outputs import LARGEST_RECORD_BYTES
 from ...schemas.times import duration_seconds
 from ..spec.topology import Topology
@@ -56,6 +57,22 @@ def start_topic(topology: Topology, source: str) -> str:
     return f"{topology.name}-{source}-start"
 
 
+def marks_topic(topology: Topology) -> str:
+    """It holds what people have said of alerts, and the mutes."""
+    return f"{topology.name}-marks"
+
+
+def deliveries_topic(topology: Topology) -> str:
+    """It says how far the notifier has got with each destination."""
+    return f"{topology.name}-deliveries"
+
+
+def alerts_topic(topology: Topology) -> str:
+    if "alerts" not in topology.outputs:
+        raise EpicycleError(f"{topology.name} publishes no alerts; set outputs.alerts = true")
+    return topology.outputs["alerts"]
+
+
 def internal_topics(topology: Topology, source: str) -> list[str]:
     settings = topology.sources[source]
     names = [changelog_topic, *[keyed_topic, positions_topic] * settings.is_copied]
@@ -65,7 +82,8 @@ def internal_topics(topology: Topology, source: str) -> list[str]:
 
 def written_topics(topology: Topology) -> set[str]:
     internal = (topic for name in topology.sources for topic in internal_topics(topology, name))
-    return {*internal, *topology.outputs.values()}
+    on_call = marks_topic(topology), deliveries_topic(topology)
+    return {*internal, *on_call, *topology.outputs.values()}
 
 
 def is_source_topic(topology: Topology, source: str, topic: str) -> bool:

@@ -212,6 +212,12 @@ def source_name(topology: Topology, source: str | None) -> str:
     return source
 
 
+def display_zone(topology: Topology) -> str:
+    """The zone in which people read dates: that of the sources if they agree, or else UTC."""
+    zones = {source.time_zone for source in topology.sources.values() if source.time_zone}
+    return zones.pop() if len(zones) == 1 else "UTC"
+
+
 def components_format(topology: Topology) -> str:
     return topology._components_format
 

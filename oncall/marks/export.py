@@ -1,0 +1,39 @@
+"""Verdicts as a label file for a backtest."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...schemas.files.labels import Label
+from .records import Mark
+
+# A spreadsheet takes a cell that begins with it for text, and never for a formula, a number or a
+# date. The reader of labels strips it.
+_AS_TEXT = "\t"
+
+
+def labels_of(marks: Iterable[Mark], alerts: Iterable[Mapping[str, Any]]) -> list[Label]:
+    """A backtest counts an alert without a label as false, so those without a verdict get one
+    that is ignored. An alert's last record is preferred to its mark, which may predate its end."""
+    verdicts = {mark.id: mark for mark in marks if mark.says != "acknowledged"}
+    marked = {identity: mark.model_dump() for identity, mark in verdicts.items()}
+    labels = []
+    for identity, alert in (marked | {alert["id"]: alert for alert in alerts}).items():
+        verdict = verdicts[identity].says if identity in verdicts else None
+        if verdict == "real" or (verdict is None and alert["status"] != "retraction"):
+            times = alert["start"], alert["peak"], alert["end"]
+            labels.append(
+                Label(alert["series"], alert["kind"], min(times), max(times), not verdict)
+            )
+    return sorted(labels)
+
+
+def write_labels(path: Path, labels: Iterable[Label]) -> None:
+    """The name is not the first cell, where a `#` would begin a comment."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("start,end,series,kind,ignore\n")
+        rows = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        for series, kind, start, end, ignore in labels:
+            kind = kind if kind.isidentifier() else _AS_TEXT + kind
+            rows.writerow([start, end, _AS_TEXT + series, kind, int(ignore)])
