@@ -1,4 +1,4 @@
-"""A worker's log: one line an event, as text or JSON."""
+"""The log of a worker or a notifier: one line an event, as text or JSON."""
 
 import json
 import logging
@@ -23,7 +23,7 @@ class _Format(logging.Formatter):
         return "\n  ".join(map(printable, lines))
 
 
-def start_logging(as_json: bool, verbose: bool) -> logging.Logger:
+def start_logging(as_json: bool, verbose: bool, name: str = "worker") -> logging.Logger:
     """The libraries log every retry, so they are silent unless asked. Never at debug level,
     where aiokafka prints its login requests."""
     handler = logging.StreamHandler()
@@ -32,6 +32,6 @@ def start_logging(as_json: bool, verbose: bool) -> logging.Logger:
     logging.basicConfig(level=level, handlers=[handler], force=True)
     logging.getLogger("aiokafka").setLevel(level)
     logging.captureWarnings(True)
-    log = logging.getLogger("epicycle.worker")
+    log = logging.getLogger(f"epicycle.{name}")
     log.setLevel(logging.INFO)
     return log

@@ -21,6 +21,7 @@ COMMANDS = (
     "publish",
     "tail",
     "watch",
+    "notify",
     "mark",
     "mute",
     "marks",

@@ -35,6 +35,7 @@ ReportOption = Annotated[bool, typer.Option(help="Write report.html.")]
 SourceOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The source, if the topology has several.")
 ]
+LogJsonOption = Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")]
 NoteOption = Annotated[str, typer.Option(metavar="TEXT", help="A remark for the others on duty.")]
 UndoOption = Annotated[bool, typer.Option("--undo", help="Take the mark or the mute back.")]
 

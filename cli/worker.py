@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..schemas.errors import EpicycleError
-from .options import BrokerOption, SetOption, TopologyArgument, load
+from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load
 from .terminal import announce_compiling
 
 
@@ -24,9 +24,7 @@ def worker(
             "127.0.0.1:9464.",
         ),
     ] = None,
-    log_json: Annotated[
-        bool, typer.Option("--log-json", help="Log one JSON object a line.")
-    ] = False,
+    log_json: LogJsonOption = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Also log the messages of Faust and aiokafka.")
     ] = False,

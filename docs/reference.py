@@ -10,6 +10,7 @@ from epicycle.cli.main import build_app
 from epicycle.operators.contract.registry import BUILT_IN, find_operator
 from epicycle.schemas.source import Source
 from epicycle.topologies.kafka.settings import KafkaSettings
+from epicycle.topologies.spec.destinations import Destination
 from epicycle.topologies.spec.plan import Wiring
 from epicycle.topologies.spec.reference import settings_of
 from epicycle.topologies.spec.topology import OutputSettings
@@ -19,6 +20,7 @@ TABLES = {
     "steps.NAME": Wiring,
     "outputs.NAME": OutputSettings,
     "kafka": KafkaSettings,
+    "notify.NAME": Destination,
 }
 _INTRODUCTION = """# Reference
 

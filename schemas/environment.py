@@ -20,15 +20,19 @@ class Variables:
         return os.environ.get(self.name(suffix)) or None
 
     def secret(self, suffix: str) -> str | None:
-        if not (path := self.setting(f"{suffix}_FILE")):
-            return self.setting(suffix)
-        try:
-            return Path(path).read_text(encoding="utf-8").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            reason = getattr(error, "strerror", "it is not UTF-8")
-            raise EpicycleError(f"cannot read {self.name(suffix)}_FILE: {reason}") from None
+        return secret_named(self.name(suffix))
 
     def needed(self, suffix: str) -> str:
         if not (value := self.secret(suffix)):
             raise EpicycleError(f"set {self.name(suffix)} or {self.name(suffix)}_FILE")
         return value
+
+
+def secret_named(name: str) -> str | None:
+    if not (path := os.environ.get(f"{name}_FILE")):
+        return os.environ.get(name) or None
+    try:
+        return Path(path).read_text(encoding="utf-8").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", "it is not UTF-8")
+        raise EpicycleError(f"cannot read {name}_FILE: {reason}") from None

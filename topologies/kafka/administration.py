@@ -8,8 +8,10 @@ from .topics import (
     DEFAULT_PARTITIONS,
     TopicSettings,
     changelog_topic,
+    deliveries_topic,
     internal_topics,
     keyed_topic,
+    marks_topic,
     output_settings,
     positions_topic,
     source_settings,
@@ -24,7 +26,7 @@ _READ_AT_AN_UPGRADE = ("bins", "alerts", "notices")
 
 def admin_commands(topology: Topology) -> list[str]:
     lines = [
-        f"# What a worker of {topology.name} needs. Set BROKER, and PRINCIPAL as in User:night.",
+        f"# What {topology.name} needs. Set BROKER, and PRINCIPAL as in User:night.",
         "# A source that exists keeps its partitions, and its changelog must have as many.",
         *_topics(topology),
         "",
@@ -62,6 +64,13 @@ def _topics(topology: Topology) -> Iterator[str]:
         yield from create(changelog_topic(topology, name), state_settings(kafka))
     for output, topic in topology.outputs.items():
         yield from create(topic, output_settings(kafka, output))
+    for topic in _on_call_topics(topology):
+        yield from create(topic, state_settings(kafka), 1)
+
+
+def _on_call_topics(topology: Topology) -> list[str]:
+    """No worker uses them. They are for marks and mutes, and for the notifier."""
+    return [marks_topic(topology), deliveries_topic(topology)] * ("alerts" in topology.outputs)
 
 
 def _acls(topology: Topology) -> Iterator[str]:
@@ -73,6 +82,8 @@ def _acls(topology: Topology) -> Iterator[str]:
     for output, topic in topology.outputs.items():
         read = ["Read"] * (output in _READ_AT_AN_UPGRADE)
         yield _acl("topic", topic, *read, "Write", "DescribeConfigs")
+    for topic in _on_call_topics(topology):
+        yield _acl("topic", topic, "Read", "Write", "DescribeConfigs")
     yield from _group_acl(topology.name)
     yield _acl("transactional-id", f"{topology.name}-*", "Write")
 

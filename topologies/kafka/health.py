@@ -12,7 +12,11 @@ from ...schemas.errors import EpicycleError
 DEFAULT_ADDRESS = ("127.0.0.1", 9464)
 
 
-def serve(address: str | None, checks: Mapping[str, Callable[[], bool]]) -> str:
+def serve(
+    address: str | None,
+    checks: Mapping[str, Callable[[], bool]],
+    default: tuple[str, int] = DEFAULT_ADDRESS,
+) -> str:
     """Returns the address. With none given, a second worker on a machine takes any free port."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -35,7 +39,7 @@ def serve(address: str | None, checks: Mapping[str, Callable[[], bool]]) -> str:
             pass
 
     try:
-        server = ThreadingHTTPServer(_parsed(address) if address else DEFAULT_ADDRESS, Handler)
+        server = ThreadingHTTPServer(_parsed(address) if address else default, Handler)
     except (OSError, OverflowError) as error:
         if address:
             raise EpicycleError(f"--metrics {address}: {error}") from None

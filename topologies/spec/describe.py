@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from .document import URL_KEYS
 from .plan import EVERY_SOURCE, Step
-from .topology import Topology, planned_steps
+from .topology import Topology, destinations, planned_steps
 
 
 def as_text(topology: Topology) -> list[str]:
@@ -20,6 +21,9 @@ def as_text(topology: Topology) -> list[str]:
             *_branches(topology, steps, EVERY_SOURCE, ""),
         ]
         lines.append(f"state: {kilobytes:,.1f} KB a series")
+    for name, destination in destinations(topology).items():
+        settings = destination.model_dump(exclude_defaults=True, exclude=set(URL_KEYS))
+        lines.append(f"notify {name}: {destination.protocol}{_settings(settings)}")
     if "dead-letters" in topology.outputs:
         return [*lines, f"dead letters: {topology.outputs['dead-letters']}"]
     return [*lines, "dead letters: switched off, so they are only counted"]

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,11 @@ from ...schemas.limits import NESTING_DEPTH
 
 KeyPath = tuple[str, ...]
 
+URL_KEYS: tuple[Any, ...] = ("webhook", "alertmanager", "apprise")
+"""In a `[notify.NAME]` table. Their variables hold secrets, so they are not filled in here."""
+
 _PRESETS = Path(__file__).parents[1] / "presets"
-_TOP_LEVEL = ("name", "source", "sources", "steps", "outputs", "kafka")
+_TOP_LEVEL = ("name", "source", "sources", "steps", "outputs", "kafka", "notify")
 _TOO_DEEP = f"it is nested deeper than the limit of {NESTING_DEPTH} levels"
 _VARIABLE = re.compile(r"\$\$|\$\{(\w+)(?::-([^}]*))?\}")
 _HEADER_LINE = re.compile(r"\s*\[+([^\[\]]+)\]+\s*(?:#.*)?$")
@@ -75,6 +78,8 @@ class Document:
     def with_setting(self, key: str, value: Any) -> "Document":
         """With one value replaced. `key` is "step.parameter", or a path such as "source.topic"."""
         path, steps = setting_path(key), self.tables.get("steps", {})
+        if path[0] == "notify" and self.step_named("notify") in steps:  # a step may have that name
+            path = ("steps", *path)
         if path[0] == "steps" and len(path) > 1:
             path = ("steps", self.step_named(path[1]), *path[2:])
         if path[0] == "steps" != key.split(".")[0] and (path[1] not in steps or len(path) < 3):
@@ -151,7 +156,8 @@ def _read(path: Path, chain: tuple[Path, ...]) -> Document:
     places = {key: f"{label}:{line}" for key, line in _key_lines(text).items()}
     document = Document(tables, places | {(): label})
     for key, table, name in _leaves(tables, ()):
-        table[name] = _expanded(table[name], document, key)
+        if not (key[0] == "notify" and len(key) == 3 and name in URL_KEYS):
+            table[name] = expanded(table[name], document, key)
         if key[-1] == "schema_file" and isinstance(table[name], str):
             table[name] = str(path.parent / table[name])
     return _extended(document, path.parent, (*chain, path.resolve()))
@@ -181,18 +187,20 @@ def _extended(document: Document, folder: Path, chain: tuple[Path, ...]) -> Docu
     return document.over(_read(base, chain))
 
 
-def _expanded(value: Any, document: Document, key: KeyPath) -> Any:
+def expanded(
+    value: Any, document: Document, key: KeyPath, look_up: Callable[[str], str | None] = os.getenv
+) -> Any:
     """`${NAME}` and `${NAME:-default}` come from the environment; `$$` is a dollar sign."""
 
     def substitute(match: re.Match[str]) -> str:
         if match[0] == "$$":
             return "$"
-        if (found := os.environ.get(match[1], match[2])) is None:
+        if (found := look_up(match[1])) is None and (found := match[2]) is None:
             raise document.error(key, f"the environment variable {match[1]} is not set")
         return found
 
     if isinstance(value, list):
-        return [_expanded(item, document, key) for item in value]
+        return [expanded(item, document, key, look_up) for item in value]
     return _VARIABLE.sub(substitute, value) if isinstance(value, str) else value
 
 

@@ -16,6 +16,7 @@ from ...schemas.settings import Settings, TopicName
 from ...schemas.source import Source
 from ...schemas.times import duration_seconds
 from ..kafka.settings import KafkaSettings
+from .destinations import Destination, destinations_of, secret_url
 from .document import Document, KeyPath, TopologyError, python_document, read_document
 from .plan import EVERY_SOURCE, Planner, Step
 from .validation import CadenceNeeded, table_at, validated
@@ -56,7 +57,7 @@ class Topology:
     Args:
         name: The start of the default topics' names, and the name of the workers' group.
         extends: A preset's name or a file's path, whose tables the others are merged into.
-        source, sources, steps, outputs, kafka: The tables of a topology file, as dicts.
+        source, sources, steps, outputs, kafka, notify: The tables of a topology file, as dicts.
             docs/reference.md lists their settings.
 
     Raises:
@@ -84,9 +85,11 @@ class Topology:
         steps: Mapping[str, Table] | None = None,
         outputs: Mapping[str, Table | bool] | None = None,
         kafka: Table | None = None,
+        notify: Mapping[str, Table] | None = None,
     ) -> None:
         tables = {"source": source, "sources": sources, "steps": steps, "outputs": outputs}
-        self._check(python_document({"name": name, "extends": extends, "kafka": kafka, **tables}))
+        tables |= {"kafka": kafka, "notify": notify}
+        self._check(python_document({"name": name, "extends": extends, **tables}))
 
     def with_settings(self, settings: Table) -> "Topology":
         """A copy with values replaced, keyed as for `--set`: {"astd.window": 500}."""
@@ -109,6 +112,7 @@ class Topology:
                 reads = f" reads {name}" if named else ""
                 raise document.error((), f"no step{reads}; add a [steps.NAME] table, or `extends`")
         self._check_topics()
+        self._destinations = destinations_of(document)
 
     def _source(self, name: str) -> Source:
         """A named source starts from the `[source]` table, which holds what all have in common."""
@@ -210,6 +214,22 @@ def source_name(topology: Topology, source: str | None) -> str:
         advice = suggest(source, topology.sources)
         raise TopologyError(f"{topology.name} has no source {source!r}; {advice}")
     return source
+
+
+def destinations(topology: Topology) -> dict[str, Destination]:
+    """Those that are enabled, by name."""
+    return topology._destinations
+
+
+def destination_url(topology: Topology, name: str) -> str:
+    """It is a secret, which must never be shown or stored."""
+    return secret_url(topology._document, name, topology._destinations[name])
+
+
+def destination_error(topology: Topology, name: str, problem: str) -> TopologyError:
+    """An error that names the place where a destination's URL is set."""
+    key = topology._destinations[name].protocol
+    return topology._document.error(("notify", name, key), problem)
 
 
 def display_zone(topology: Topology) -> str:

@@ -1,0 +1,1 @@
+"""The notifier, which sends a topology's alerts on to people and programs."""
