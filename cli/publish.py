@@ -61,11 +61,16 @@ def publish(
         reading = Reading(simulate_night(simulate or 1).curves, shape=options.shape or "frames")
     objects = takes_objects(loaded, source)
     records = outgoing(reading, loaded.sources[source], speed, not keep_open, groups, objects)
-    sending = publishing.publish(Connection.from_environment(broker), loaded, source, records)
-    size = sum(len(curve.times) for curve in reading.curves)
-    with progress("publishing", size) as advance:
-        for samples in blocking(sending):
-            advance(samples)
-    say(
-        f"sent {size:,} samples of {len(reading.curves):,} series to {loaded.sources[source].topic}"
-    )
+    state, connection = publishing.Progress(say), Connection.from_environment(broker)
+    sending = publishing.publish(connection, loaded, source, records, state)
+    size, topic = sum(len(curve.times) for curve in reading.curves), loaded.sources[source].topic
+    try:
+        with progress("publishing", size) as advance:
+            for samples in blocking(sending):
+                advance(samples)
+    except (EpicycleError, KeyboardInterrupt):
+        if state.sent or state.in_doubt:
+            doubt = f"; it may have some of the next {state.in_doubt:,}" * bool(state.in_doubt)
+            say(f"stopped when {topic} had taken {state.sent:,} of {size:,} samples{doubt}")
+        raise
+    say(f"sent {size:,} samples of {len(reading.curves):,} series to {topic}")

@@ -2,15 +2,21 @@
 
 import asyncio
 import random
+import re
 import signal
 import time
+from contextlib import suppress
 
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
+from epicycle.topologies.kafka.connection import KafkaProblem
 from epicycle.topologies.kafka.preparing import prepare_source
+from epicycle.topologies.kafka.publishing import Progress, publish
+from epicycle.topologies.kafka.reading import blocking
 from tests.kafka.brokers import local_broker
 from tests.kafka.faults import FAULTS
+from tests.kafka.forking import Fork
 from tests.kafka.rig import QUICK, Rig, night, until
 
 pytestmark = pytest.mark.kafka
@@ -52,6 +58,43 @@ def test_a_checkpoint_that_spans_transactions_counts_only_when_whole(rig):
     rig.assert_equals_replay()
 
 
+def _publish_across_a_restart(rig, broker, records):
+    """The broker is killed with all but the last records in it, and starts when it is missed."""
+    topic, told = f"{rig.name}.samples", []
+    before = len(rig.records(topic))
+
+    def paced():
+        yield from records[:-50]
+        yield records[-50]._replace(due=1.0)  # those before it are sent meanwhile
+        broker.stop(kill=True)
+        yield from records[-49:]
+
+    def tell(line):
+        told.append(line)
+        if not broker.running:
+            broker.start()
+
+    list(blocking(publish(rig.connection, rig.topology, "source", paced(), Progress(tell))))
+    assert "waiting for up to 2min" in told[-2] and told[-1] == "Kafka answers again"
+    arrived = [(record.key, record.value) for record in rig.records(topic)]
+    assert len(arrived) == before + len(records) and set(arrived) >= {r[:2] for r in records}
+
+
+def _publisher(rig):
+    """A command that is in the middle of a long night, and the file of its messages."""
+    name, said = f"{rig.name}-night", rig.folder / "publish.log"
+    command = ["publish", str(rig.file), "--simulate=2", "--speed=10", f"--set=name={name}"]
+    command.append("--set=kafka.outage_limit=3s")
+    process = Fork(command, (), rig.folder, [said] * 2, rig.environment)
+
+    def is_under_way():
+        with suppress(KafkaProblem):  # the topic is still to come
+            return len(rig.records(f"{name}.samples")) > 1
+
+    until(is_under_way, "a publisher")
+    return process, said
+
+
 def test_the_broker_restarts_and_compacts_and_at_last_stays_away(rig, tmp_path):
     """It is one worker's own cluster, and the foreign source of another."""
     follower = rig
@@ -70,9 +113,7 @@ def test_the_broker_restarts_and_compacts_and_at_last_stays_away(rig, tmp_path):
         rig.send(night(0, 10))
         rig.drain()
         assert "taking it again" in worker.log
-        rig.send(night(10, 300))
-        broker.stop(kill=True)
-        broker.start()
+        _publish_across_a_restart(rig, broker, list(night(10, 300)))
         with rig.under_load(night(300), per_second=50):
             until(lambda: worker.metric("epicycle_checkpoint_seconds_count") > 4, "checkpoints")
             until(lambda: rig.records(changelog)[0].offset > 5, "compaction")
@@ -83,7 +124,14 @@ def test_the_broker_restarts_and_compacts_and_at_last_stays_away(rig, tmp_path):
         assert following.metric("epicycle_samples_total") == sum(
             len(record["series"]) for record in rig.output("components")
         )
+        publisher, said = _publisher(rig)
         broker.stop(kill=True)
+        assert publisher.wait(60) == 1
+        assert re.search(
+            r"waiting for up to 3s\nstopped when .* had taken [1-9][\d,]* of [\d,]+ samples; it may "
+            r"have some of the next .*\nepicycle: Kafka has not answered for 3s",
+            said.read_text(),
+        )
         assert worker.process.wait(60) == 1
         assert "Kafka has failed for over 3s" in worker.log
         until(

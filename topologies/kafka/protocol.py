@@ -5,6 +5,7 @@ the whole cluster if it names none.
 """
 
 import asyncio
+import math
 import random
 import uuid
 from collections.abc import Iterable, Mapping
@@ -39,6 +40,11 @@ def ask_only_for_own_topics(client: Any) -> None:
     """Give a consumer, producer or admin client that has not started our metadata request."""
     inner = _inner(client)
     inner._metadata_update = partial(_update_metadata, inner)
+
+
+def never_expire_batches(producer: Any) -> None:
+    """An idempotent producer repeats a batch safely, but fails one that long lacks a leader."""
+    producer._message_accumulator._batch_ttl = math.inf
 
 
 async def describe(
