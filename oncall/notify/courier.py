@@ -17,7 +17,7 @@ log = logging.getLogger("epicycle.notifier")
 _FIRST_PAUSE_SECONDS = 0.5
 _LONGEST_ASKED_SECONDS = 600.0  # by a destination, with Retry-After
 _ATTEMPTS_IN_A_ROW = 3  # for one message, before the others get a turn
-_STRIKES = 3  # failures straight after a success, which show that the message is the cause
+_STRIKES = 10  # failures straight after a success, which show that the message is the cause
 
 
 class Courier:
