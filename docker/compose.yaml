@@ -1,9 +1,10 @@
-# Kafka, two workers and a simulated night: docker compose -f docker/compose.yaml up --build
+# Kafka, two workers, a simulated night, and its alerts in Alertmanager on 127.0.0.1:9093:
+# docker compose -f docker/compose.yaml up --build
 name: epicycle
 
 x-epicycle: &epicycle
   build: { context: .., dockerfile: docker/Dockerfile }
-  environment:
+  environment: &environment
     EPICYCLE_BROKER: kafka:19092
     EPICYCLE_METRICS: 0.0.0.0:9464  # within the container; the host sees it on loopback only
   depends_on:
@@ -53,3 +54,18 @@ services:
   simulator:
     <<: *epicycle
     command: publish photometry --simulate 400 --groups 8 --speed 10
+
+  notifier:
+    <<: *worker
+    command: notify /etc/epicycle/night.toml
+    environment:
+      <<: *environment
+      ALERTMANAGER_URL: http://alertmanager:9093
+    volumes: ["./night.toml:/etc/epicycle/night.toml:ro"]
+    ports: ["127.0.0.1:9466:9464"]
+
+  alertmanager:
+    image: prom/alertmanager:v0.25.0
+    command: --config.file=/etc/alertmanager/alertmanager.yml --storage.path=/alertmanager --cluster.listen-address=
+    volumes: ["./monitoring/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
+    ports: ["127.0.0.1:9093:9093"]
