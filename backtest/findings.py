@@ -2,51 +2,63 @@
 
 import math
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
-from ..schemas.outputs import WHOLE_FIELD
-from ..schemas.wording import duration_text, kind_text, period_text, time_text
+from ..schemas.alert_wording import alert_words
+from ..schemas.wording import period_text
 from .recording import Recording
 from .scoring import standing
 from .tables import Table
 
 _MOST_ROWS = 10
+# Times since about 1990.
+_LIKELY = {
+    "unix": (6e8, 4.2e9),
+    "unix_ms": (6e11, 4.2e12),
+    "MJD": (4.8e4, 8e4),
+    "JD": (2.448e6, 2.48e6),
+}
 _SURE = 0.99  # a lower confidence is printed beside its period
 
 
-def findings(recording: Recording) -> list[Table]:
+def findings(recording: Recording, zone: str = "UTC") -> list[Table]:
     """The tables that have rows."""
-    return [table for table in (_alerts(recording), _periods(recording)) if table.rows]
+    tables = [table for table in (_alerts(recording, zone), _periods(recording)) if table.rows]
+    return tables[:-1] + [last._replace(note=time_hint(recording)) for last in tables[-1:]]
 
 
-def _alerts(recording: Recording) -> Table:
+def time_hint(recording: Recording) -> str:
+    """What to do about times that are shown as bare numbers. Empty if there are none."""
+    events = (event for output in ("alerts", "periods") for event in recording.events[output])
+    unknown = next((each for each in events if each["time_system"] == "unknown"), None)
+    if unknown is None:
+        return ""
+    time = unknown.get("time", unknown.get("start", 0))
+    system = next((name for name, (low, high) in _LIKELY.items() if low < time < high), None)
+    example = f"If they are {system} times, give --time-system {system}"
+    return (
+        "The times have no known unit, so times, durations and periods are bare numbers. "
+        f"{example if system else 'Name their system with --time-system'}."
+    )
+
+
+def _alerts(recording: Recording, zone: str) -> Table:
     alerts = standing(recording.events["alerts"])
     strongest = sorted(alerts, key=lambda alert: -(alert["significance"] or 0))[:_MOST_ROWS]
-    compared = ["expected", "observed"] * any("expected" in alert for alert in strongest)
-    moment = "start" if compared else "peak"  # a sensor's step or ramp has no peak to speak of
+    worded = sorted((alert_words(alert, zone) for alert in strongest), key=attrgetter("moment"))
+    clocks = {words.clock for words in worded}
+    clock = clocks.pop() if len(clocks) == 1 else None
     rows = [
-        [
-            "all stars" if alert["series"] == WHOLE_FIELD else alert["series"],
-            kind_text(alert),
-            time_text(alert[moment], alert["time_system"]),
-            _length(alert),
-            f"{alert['significance'] or 0:.1f}",
-            *("" if alert.get(key) is None else f"{alert[key]:.4g}" for key in compared),
-        ]
-        for alert in sorted(strongest, key=lambda alert: alert[moment])
+        [each.series, each.what, each.time + f" {each.clock}" * (clock is None)]
+        + [each.lasts, each.size, each.sigma]
+        for each in worded
     ]
-    dated = any(alert["time_system"].startswith("unix") for alert in strongest)
-    header = ["series", "kind", moment + " (UTC)" * dated, "lasts", "sigma", *compared]
+    header = ["series", "kind", f"time ({clock})" if clock else "time", "lasts", "size", "sigma"]
     cut = len(alerts) > len(rows)
     return Table(
         f"The {len(rows)} strongest of {len(alerts):,} alerts" if cut else "Alerts", header, rows
     )
-
-
-def _length(alert: Mapping[str, Any]) -> str:
-    if alert.get("cause") == "step":
-        return "stays"
-    return duration_text(alert["end"] - alert["start"], alert["time_system"])
 
 
 def _periods(recording: Recording) -> Table:

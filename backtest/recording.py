@@ -38,6 +38,7 @@ class Lines(NamedTuple):
     errors: Floats | None = None  # only of a whole object, as are the bands
     bands: NDArray[np.object_] | None = None
     forecasts: Floats | None = None  # as in `Trace`
+    judged: Floats | None = None  # a row for each sample: a detector's statistic and its threshold
 
 
 class Recording:

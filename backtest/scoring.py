@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from ..operators.contract.events import KINDS
+from ..schemas.alert_wording import EVIDENCE_FIELDS
 from ..schemas.files.labels import Label
 
 Alert = dict[str, Any]
@@ -76,11 +77,12 @@ class Score:
 
 
 def latest(records: Iterable[Alert]) -> list[Alert]:
-    """Each alert's last record, with `announced`: when its first record went out."""
+    """Each alert's last record, with `announced`: when its first record went out, and why."""
     alerts: dict[object, Alert] = {}
     for record in records:
-        announced = alerts.get(record["id"], {}).get("announced", record["detected"])
-        alerts[record["id"]] = record | {"announced": announced}
+        earlier = alerts.get(record["id"], {"announced": record["detected"]})
+        kept = [key for key in EVIDENCE_FIELDS if key in earlier and record.get(key) is None]
+        alerts[record["id"]] = record | {key: earlier[key] for key in ("announced", *kept)}
     return list(alerts.values())
 
 

@@ -1,6 +1,7 @@
 """A table of results, for the terminal and for the report."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
@@ -9,6 +10,8 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[Any]]
     shaded: bool = False  # its numbers are shares, and the report colours them
+    note: str = ""  # a sentence to go under it
+    links: Sequence[tuple[str, float, float] | None] = ()  # each row's series, start and end
 
     def cells(self) -> list[list[str]]:
         return [list(map(_cell, row)) for row in self.rows]

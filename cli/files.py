@@ -123,6 +123,7 @@ def load_with_files(
     source = source_name(topology, source)
     reading = _read(files, wanted, topology.sources[source])
     reading.shape = options.shape or reading.shape
+    reading.time_zone = reading.time_zone or topology.sources[source].time_zone
     _say_notes(reading, files)
     return Loaded(topology, source, reading)
 

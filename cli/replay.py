@@ -59,10 +59,11 @@ def replay(
         sinks += [folder_sink(out, loaded)] if out else []
         opened = list(map(stack.enter_context, sinks))
         summary = run_into(opened, loaded, source, topic.batches(), topic.size, recording, wanted)
-    show(summary)
-    if recording and out:
-        for table in findings(recording):
-            show(table)
+    zone = loaded.sources[source].time_zone or "UTC"
+    if recording and out:  # before anything is printed, since the reader may close the pipe
         title = f"{loaded.name}: replay of {loaded.sources[source].topic}"
-        write_report(out / "report.html", title, recording, [summary])
+        write_report(out / "report.html", title, recording, [summary], zone=zone)
+    for table in (summary, *(findings(recording, zone) if recording else ())):
+        show(table)
+    if recording and out:
         say(f"wrote {out / 'report.html'}")

@@ -38,11 +38,12 @@ def run(
     with folder_sink(out, loaded) as sink:
         batches = file_batches(reading, objects=takes_objects(loaded, source))
         summary = run_into([sink], loaded, source, batches, size, recording)
+    zone = reading.time_zone or "UTC"
     del reading  # the report needs its memory
-    show(summary)
-    if recording:
-        for table in findings(recording):
-            show(table)
+    if recording:  # before anything is printed, since the reader may close the pipe
         names = ", ".join(path.name for path in files[:3]) + (" and more" if files[3:] else "")
-        write_report(out / "report.html", f"{loaded.name} on {names}", recording, [summary])
+        title = f"{loaded.name} on {names}"
+        write_report(out / "report.html", title, recording, [summary], zone=zone)
+    for table in (summary, *(findings(recording, zone) if recording else ())):
+        show(table)
     say(f"wrote {out / 'report.html' if recording else out}")

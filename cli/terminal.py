@@ -32,6 +32,8 @@ def show(table: "Table") -> None:
         print(f"  {first:{widths[0]}}", *map(str.rjust, rest, widths[1:]), sep="  ")
     if len(table.rows) > _MOST_ROWS:
         print(f"  and {len(table.rows) - _MOST_ROWS:,} more")
+    if table.note:
+        print(f"  {printable(table.note)}")
 
 
 @contextmanager

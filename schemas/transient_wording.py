@@ -11,7 +11,7 @@ _NIGHT_SECONDS = SECONDS_PER_DAY / 2
 _PHASES = {"rise": "has risen", "peak": "has passed its peak", "end": "has ended"}
 
 
-def transient_text(alert: Mapping[str, Any]) -> str:
+def transient_text(alert: Mapping[str, Any], zone: str = "UTC") -> str:
     """Fluxes are in the source's unit.
 
     >>> band = {"band": "g", "time": 12.0, "flux": 120.0, "error": 9.1, "rate": 41.0}
@@ -26,7 +26,8 @@ def transient_text(alert: Mapping[str, Any]) -> str:
     state = "is withdrawn" if alert["status"] == "retraction" else _PHASES[alert["phase"]]
     if alert.get("truncated"):
         state = "was still going on when its alert was closed"
-    sentences = [f"At {time_text(alert['detected'], system)} it {state}", _course(alert, system)]
+    sentences = [f"At {time_text(alert['detected'], system, zone)} it {state}"]
+    sentences.append(_course(alert, system, zone))
     bands = [own for own in alert.get("bands") or () if own["flux"] is not None]
     if bands:
         fluxes = "; ".join(_brightness(own, alert["detected"], system) for own in bands)
@@ -41,17 +42,17 @@ def transient_text(alert: Mapping[str, Any]) -> str:
     return " ".join(f"{sentence}." for sentence in sentences)
 
 
-def _course(alert: Mapping[str, Any], system: str) -> str:
+def _course(alert: Mapping[str, Any], system: str, zone: str) -> str:
     start, phase = alert["start"], alert["phase"]
     if phase == "rise":
-        rose = f"It first rose at {time_text(start, system)}"
+        rose = f"It first rose at {time_text(start, system, zone)}"
         if alert.get("last_quiet") is None:
             return f"{rose}, with no quiet visit before"
         gap = duration_text(start - alert["last_quiet"], system)
         return f"{rose}, {gap} after its last quiet visit"
     rise, whole = (duration_text(alert[key] - start, system) for key in ("peak", "end"))
     after = "which was" if alert["peak"] == start else f"{rise} after"
-    peaked = f"It peaked at {time_text(alert['peak'], system)}, {after} its first rise"
+    peaked = f"It peaked at {time_text(alert['peak'], system, zone)}, {after} its first rise"
     return f"{peaked}, and lasted {whole}" if phase == "end" else peaked
 
 

@@ -100,7 +100,7 @@ def clock_text(time_system: str, zone: str = "UTC") -> str:
 
 def zone_of(zone: str) -> tzinfo:
     """A zone is a name such as "Europe/Berlin", or a fixed offset such as "UTC-05:00"."""
-    if zone.startswith("UTC"):
+    if zone == "UTC" or zone.startswith(("UTC+", "UTC-")):
         return datetime.strptime(zone[3:] or "Z", "%z").tzinfo or UTC
     return ZoneInfo(zone)
 

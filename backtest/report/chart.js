@@ -1,16 +1,28 @@
 
 const COLOURS = {
   value: "#8a94a6", bins: "#1d2430", trend: "#0072b2", seasonal: "#009e73", period: "#7b52ab",
-  flare: "#d55e00", dip: "#56b4e9", change: "#cc79a7", field: "#b8a000", label: "#009e73",
-  transient: "#5b8def", silent: "#667085", forecastBand: "#0072b224",
+  label: "#009e73", forecastBand: "#0072b224", statistic: "#1d2430", threshold: "#b42318",
 };
+// By an alert's kind in words. No two that one preset raises share a colour.
+const ALERT_COLOURS = new Map(Object.entries({
+  flare: "#d55e00", dip: "#56b4e9", "whole field": "#b8a000", transient: "#5b8def",
+  change: "#cc79a7", "change of period": "#7b52ab",
+  "too high": "#d55e00", "step up": "#7f2704", "above its limit": "#e7298a",
+  "too low": "#56b4e9", "step down": "#08306b", "below its limit": "#7b52ab",
+  "change of spread": "#f0b000", "change of rhythm": "#cc79a7", "stuck value": "#009e73",
+  "counter reset": "#66a61e", silent: "#667085",
+  "many sensors at once": "#857400", "many sensors silent": "#1d2430",
+}));
 const LEFT = 76, RIGHT = 12, GAP = 14, AXIS = 38;
 const VISITS_AROUND = 8;
 const DATE_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 
+function bytesOf(base64) {
+  return Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
+}
+
 function unpack(series) {
-  const bytes = Uint8Array.from(atob(series.data), (char) => char.charCodeAt(0));
-  const floats = new Float32Array(bytes.buffer), size = series.shown;
+  const floats = new Float32Array(bytesOf(series.data).buffer), size = series.shown;
   const column = (n, unit, origin) =>
     Float64Array.from(floats.subarray(n * size, (n + 1) * size), (x) => x * unit + origin);
   const lines = { times: column(0, 1, series.origin), values: column(1, series.unit, series.level) };
@@ -21,6 +33,10 @@ function unpack(series) {
   }
   if (floats.length > 4 * size) {
     [lines.forecast, lines.lower, lines.upper] = [4, 5, 6].map((n) => column(n, series.unit, series.level));
+  }
+  if (series.judged) {
+    const judged = new Float32Array(bytesOf(series.judged).buffer);
+    [lines.statistic, lines.threshold] = [judged.subarray(0, size), judged.subarray(size)];
   }
   return series.bands ? { ...lines, ...unpackVisits(series) } : lines;
 }
@@ -34,10 +50,12 @@ function firstAtOrAfter(times, time) {
   return low;
 }
 
+// Round numbers, and at least two, without which there is no scale.
 function ticks(low, high, most) {
   const rough = (high - low) / most, power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.ceil(low / step), count = Math.floor(high / step) - first + 1;
+  if (count < 2 && most < 20) return ticks(low, high, 1.5 * most);
   return Array.from({ length: Math.min(count, 20) || 0 }, (_, n) => (first + n) * step);
 }
 
@@ -45,20 +63,29 @@ function ticks(low, high, most) {
 function dateTicks(from, to, most, system) {
   const unit = secondsPerUnit(system), rough = (to - from) * unit / most;
   const days = DATE_STEPS.at(-1), step = DATE_STEPS.find((each) => each >= rough) || Math.ceil(rough / days) * days;
-  const first = Math.ceil(from * unit / step), count = Math.floor(to * unit / step) - first + 1;
-  return Array.from({ length: count }, (_, n) => {
-    const seconds = (first + n) * step, [date, clock] = timeText(seconds, "unix").split(" ");
-    return [seconds / unit, clock && seconds % 86400 ? clock.slice(0, step < 60 ? 8 : 5) : date];
+  const ahead = (seconds) => (isNaN(new Date(seconds * 2000)) ? 0 : zoneOffset(seconds));
+  const [first, last] = [from, to].map((time) => (time * unit + ahead(time * unit)) / step);
+  return Array.from({ length: Math.floor(last) - Math.ceil(first) + 1 }, (_, n) => {
+    const local = (Math.ceil(first) + n) * step, seconds = local - ahead(local - ahead(local));
+    const [date, clock] = timeText(seconds, "unix").split(" ");
+    return [seconds / unit, clock && local % 86400 ? clock.slice(0, step < 60 ? 8 : 5) : date];
   });
 }
 
 // The legend of the line through the values, which has this name unless it is a forecast.
 function modelLegend(lines, name) {
+  if (!lines.trend) return [];
+  if (lines.statistic && !lines.forecast) name = "forecast";
   return lines.forecast ? [["forecast", COLOURS.trend], ["its band", COLOURS.forecastBand]] : [[name, COLOURS.trend]];
 }
 
-function colourOf(kind) {
-  return COLOURS[kind] || COLOURS.change;
+function colourOf(what) {
+  return ALERT_COLOURS.get(what) || ALERT_COLOURS.get("change");
+}
+
+// Enough to tell two values of a series apart.
+function digitsOf({ level, unit }) {
+  return Math.min(Math.max(Math.ceil(Math.log10(Math.abs(level) / unit)) + 3, 7), 15);
 }
 
 // Clears a canvas and gives it a height. Returns a pen that counts in CSS pixels.
@@ -85,11 +112,13 @@ function drawScale(pen, name, values, { top, height, width }, inverted, unit = 1
   high += margin;
   const y = (value) => top + (inverted ? value - low : high - value) / (high - low) * height;
   pen.textAlign = "right";
-  for (const tick of ticks(low / unit, high / unit, height / 32)) {
+  const marks = ticks(low / unit, high / unit, height / 32);
+  pen.canvas.dataset.ticks += `${marks.length} `;
+  for (const tick of marks) {
     pen.fillStyle = "#eceef2";
     pen.fillRect(LEFT, Math.round(y(tick * unit)), width - LEFT - RIGHT, 1);
     pen.fillStyle = "#667085";
-    pen.fillText(number(tick, 8), LEFT - 6, y(tick * unit) + 4);
+    pen.fillText(number(tick, 11), LEFT - 6, y(tick * unit) + 4);
   }
   pen.strokeStyle = "#dde1e7";
   pen.strokeRect(LEFT + 0.5, top + 0.5, width - LEFT - RIGHT, height);
@@ -99,11 +128,18 @@ function drawScale(pen, name, values, { top, height, width }, inverted, unit = 1
   return y;
 }
 
+// From zero to beyond the threshold, which a huge statistic must not flatten.
+function statisticExtent(statistics, thresholds) {
+  const highest = (values) => values.reduce((most, value) => (value > most ? value : most), 0);
+  return [0, highest(thresholds), Math.min(highest(statistics), 4 * highest(thresholds) || Infinity)];
+}
+
 class Chart {
   constructor(canvas, onPointer, onView = () => {}) {
     Object.assign(this, { canvas, onView });
     this.pen = canvas.getContext("2d");
     canvas.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // the wheel alone scrolls the page
       event.preventDefault();
       const at = this.timeAt(event.offsetX), factor = event.deltaY > 0 ? 1.3 : 1 / 1.3;
       this.view(at - (at - this.from) * factor, at + (this.to - at) * factor);
@@ -126,7 +162,7 @@ class Chart {
     if (!this.series) return;
     const { times, values } = this.lines;
     const at = Math.min(firstAtOrAfter(times, this.timeAt(event.offsetX)), times.length - 1);
-    const value = this.series.bands ? visitText(this, at) : number(values[at], 7);
+    const value = this.series.bands ? visitText(this, at) : number(values[at], digitsOf(this.series));
     onPointer(`${timeText(times[at], this.series.timeSystem)}: ${value}`);
     if (!this.drag) return;
     const shift = event.shiftKey ? this.timeAt(this.drag[1]) - this.timeAt(event.offsetX) : 0;
@@ -170,6 +206,7 @@ class Chart {
 
   // The name and height of each panel.
   panels() {
+    if (this.lines.statistic) return [["value", 260], ["statistic", 170]];
     const parts = this.lines.trend ? [["seasonal", 90], ["residual", 110]] : [];
     return [["value", this.series.bands ? 360 : 260], ...parts, ...(this.series.periods.length ? [["period", 90]] : [])];
   }
@@ -180,7 +217,7 @@ class Chart {
   }
 
   draw() {
-    if (!this.series) return;
+    if (!this.series || !this.canvas.clientWidth) return;
     const { canvas, lines } = this, panels = this.panels();
     const height = panels.reduce((sum, [, own]) => sum + own + GAP, AXIS);
     readyPen(canvas, height);
@@ -188,6 +225,7 @@ class Chart {
     canvas.dataset.view = `${this.from} ${this.to}`;
     this.first = Math.max(firstAtOrAfter(lines.times, this.from) - 1, 0);
     this.stop = Math.min(firstAtOrAfter(lines.times, this.to) + 1, lines.times.length);
+    canvas.dataset.ticks = "";
     let top = GAP;
     for (const [name, own] of panels) {
       this.panel(name, top, own);
@@ -201,17 +239,19 @@ class Chart {
     const { pen, lines, series } = this;
     const column = name === "value" ? lines.values : lines[name];
     const shown = column ? column.subarray(this.first, this.stop) : series.periods.flatMap((p) => p.periods);
-    const inverted = series.magnitudes && name !== "period";
+    const bar = name === "statistic" ? lines.threshold.subarray(this.first, this.stop) : null;
+    const inverted = series.magnitudes && name !== "period" && !bar;
     const [unitName, unit] = name === "period" ? periodUnit(shown.at(-1), series.timeSystem) : ["", 1];
     const title = inverted && name === "value" ? "magnitude" : name + (unitName && ` (${unitName})`);
     const areVisits = name === "value" && series.bands;
-    const y = drawScale(pen, title, areVisits ? visitExtent(this) : shown, { top, height, width: this.width }, inverted, unit);
+    const extent = areVisits ? visitExtent(this) : bar ? statisticExtent(shown, bar) : shown;
+    const y = drawScale(pen, title, extent, { top, height, width: this.width }, inverted, unit);
     pen.save();
     pen.beginPath();
     pen.rect(LEFT, top, this.width - LEFT - RIGHT, height);
     pen.clip();
     for (const alert of this.alerts) {
-      this.band(alert.start, alert.end, top, height, colourOf(alert.kind), areVisits ? 0.1 : 0.2);
+      this.band(alert.start, alert.end, top, height, colourOf(alert.words.what), areVisits ? 0.1 : 0.2);
     }
     if (name === "value" && lines.forecast) {
       this.envelope(lines.lower, lines.upper, y);
@@ -219,6 +259,7 @@ class Chart {
     }
     if (areVisits) drawVisits(this, y);
     else if (column) this.line(column, y, COLOURS[name] || COLOURS.value);
+    if (bar) this.line(lines.threshold, y, COLOURS.threshold);
     if (name === "value") this.marks(y, top, height);
     if (name === "period") {
       series.periods.forEach(({ time, periods }, n) => {
@@ -236,8 +277,8 @@ class Chart {
     for (const [start, end, ignore] of this.series.labels) {
       this.band(start, end, top + height - 8, 8, ignore ? COLOURS.value : COLOURS.label, 0.9);
     }
-    for (const { kind, peak } of this.alerts) {
-      if (kind !== "transient") this.band(peak, peak, top, 8, colourOf(kind), 1);
+    for (const { kind, words } of this.alerts) {
+      if (kind !== "transient") this.band(words.moment, words.moment, top, 8, colourOf(words.what), 1);
     }
     drawMoments(this, top, height);
   }

@@ -1,13 +1,16 @@
 """A series' lines, thinned to fit a page without losing a peak, and a fair sample to fold."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...operators.numerics.arrays import Ints
+from ...schemas.wording import period_text
 from ..recording import AROUND_ALERT, Lines
+
+_PERIOD_FIELDS = ("step", "time", "periods", "uncertainties", "aliases", "shapes")
 
 
 def packed(lines: Lines, budget: int, peaks: Sequence[float], to_fold: int) -> dict[str, Any]:
@@ -22,16 +25,32 @@ def packed(lines: Lines, budget: int, peaks: Sequence[float], to_fold: int) -> d
         columns += [(lines.trend[rows] - level) / unit, lines.seasonal[rows] / unit]
         if lines.forecasts is not None and np.isfinite(lines.forecasts[rows]).any():
             columns += list((lines.forecasts[rows].T - level) / unit)
-    return _visits(lines, rows, unit) | {
-        "samples": lines.thinned.samples if lines.thinned else len(lines.times),
-        "shown": len(rows),
-        "origin": float(lines.times[0]),
-        "level": level,
-        "unit": unit,
-        "data": _text(columns),
-        "usable": lines.thinned.usable if lines.thinned else int(np.isfinite(lines.values).sum()),
-        "sample": base64.b64encode(_fair_sample(lines, to_fold, level, unit)).decode(),
-    }
+    judged = {} if lines.judged is None else {"judged": _text(list(lines.judged[rows].T))}
+    return (
+        _visits(lines, rows, unit)
+        | judged
+        | {
+            "samples": lines.thinned.samples if lines.thinned else len(lines.times),
+            "shown": len(rows),
+            "origin": float(lines.times[0]),
+            "level": level,
+            "unit": unit,
+            "data": _text(columns),
+            "usable": lines.thinned.usable
+            if lines.thinned
+            else int(np.isfinite(lines.values).sum()),
+            "sample": base64.b64encode(_fair_sample(lines, to_fold, level, unit)).decode(),
+        }
+    )
+
+
+def worded_periods(record: Mapping[str, Any], time_system: str) -> dict[str, Any]:
+    """What a page needs of a periods record, with each period and alias in words."""
+    periods, sigmas = record["periods"], dict(enumerate(record.get("uncertainties") or ()))
+    texts = [period_text(period, time_system, sigmas.get(n)) for n, period in enumerate(periods)]
+    texts += [period_text(alias, time_system) for alias in record.get("aliases") or ()]
+    fields = {key: record[key] for key in _PERIOD_FIELDS if key in record}
+    return fields | {"texts": [text.replace("+/-", "\u00b1") for text in texts]}
 
 
 def _visits(lines: Lines, rows: Ints, unit: float) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 // Folds samples on a period. It needs chart.js and a canvas, and nothing of the page.
 
 const MOST_BINS = 128; // of the mean curve
+const EVEN = 0.05, FEW_SWEEPS = 8; // cadences: by which a gap may be off, and a phase drift in all
 const CLIPPED_SHARE = 0.002; // of the values at either end, which must not decide a fit
 const TREND_CYCLES = 2, TREND_SAMPLES = 25; // at least, on either side of a sample
 const FIRST_SAMPLES = 400, TRIALS_A_CYCLE = 16, MOST_TRIALS = 4000;
@@ -22,8 +23,8 @@ function clipped(values) {
 
 // The mean value at even steps of phase, and the variance about the line through those means.
 // A sample is shared between the two nearest steps, so that no result hangs on the edge of a bin.
-function meanCurve({ times, values }, period) {
-  const size = times.length, bins = Math.min(MOST_BINS, Math.ceil(Math.sqrt(2 * size)));
+function meanCurve({ times, values }, period, most = MOST_BINS) {
+  const size = times.length, bins = Math.min(most, Math.ceil(Math.sqrt(2 * size)));
   const sums = new Float64Array(bins), weights = new Float64Array(bins);
   const places = times.map((time) => phaseOf(time, times[0], period) * bins);
   for (let i = 0; i < size; i++) {
@@ -41,6 +42,16 @@ function meanCurve({ times, values }, period) {
     squares += (values[i] - means[bin] - rise) ** 2;
   }
   return { means, weights, variance: squares / size };
+}
+
+// Evenly spaced samples fall on few phases, which drift slowly. Between those, a finer mean would
+// follow the date and not the phase, and draw a sawtooth.
+function distinctPhases(times, period) {
+  const gaps = times.subarray(1).map((time, i) => time - times[i]).sort();
+  const cadence = gaps[Math.floor(gaps.length / 20)], count = Math.round(period / cadence);
+  const even = gaps.filter((gap) => Math.abs(gap / cadence - Math.round(gap / cadence)) < EVEN).length;
+  const drift = Math.abs(period / cadence - count) * (times.at(-1) - times[0]) / period; // in cadences
+  return even > 0.9 * gaps.length && count > 1 && drift < FEW_SWEEPS ? Math.min(count, MOST_BINS) : MOST_BINS;
 }
 
 // The variance of the noise, from neighbours in phase. Unlike bins, it follows a narrow eclipse.
@@ -144,6 +155,7 @@ class Fold {
     const { from, to, axis, places, values, line } = this.near ? this.transit() : this.cycles();
     const height = Number(canvas.dataset.height || 260), width = canvas.clientWidth;
     const pen = readyPen(canvas, GAP + height + GAP + AXIS);
+    canvas.dataset.ticks = "";
     const x = (place) => LEFT + (place - from) / (to - from) * (width - LEFT - RIGHT);
     const name = this.magnitudes ? "magnitude" : "value";
     const y = drawScale(pen, name, clipped(values), { top: GAP, height, width }, this.magnitudes);
@@ -165,13 +177,13 @@ class Fold {
     pen.stroke();
     const sigma = Math.sqrt(scatter(samples, period));
     Object.assign(canvas.dataset, { period, samples: values.length, scatter: sigma, axis });
-    canvas.dataset.line = this.near ? line.map(([, mean]) => mean).join(" ") : "";
+    canvas.dataset.line = line.map(([, mean]) => mean).join(" ");
   }
 
   // Two cycles side by side, so that no feature is cut in half. Phase 0 is the first sample.
   cycles() {
     const { samples: { times, values }, period } = this, line = [];
-    const { means, weights } = meanCurve({ times, values: clipped(values) }, period);
+    const { means, weights } = meanCurve({ times, values: clipped(values) }, period, distinctPhases(times, period));
     for (let bin = -1; bin <= 2 * means.length; bin++) {
       const own = (bin + means.length) % means.length;
       if (weights[own] >= 1) line.push([bin / means.length, means[own]]);

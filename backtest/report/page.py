@@ -10,13 +10,15 @@ from typing import Any
 
 import orjson
 
+from ...schemas.alert_wording import alert_words
 from ...schemas.files.labels import Label
 from ...schemas.transient_wording import transient_text
-from ...schemas.wording import kind_text
+from ...schemas.wording import time_text
+from ..findings import time_hint
 from ..recording import DRAWN_SERIES, LEAST_POINTS, Recording
 from ..scoring import Score, latest
 from ..tables import Table
-from .curves import packed
+from .curves import packed, worded_periods
 
 _HERE = Path(__file__).parent
 _POINTS = 400_000  # of all series together
@@ -31,10 +33,19 @@ _SCRIPTS = (
     "elements.js",
     "page.js",
 )
-_PERIOD_FIELDS = ("step", "time", "periods", "uncertainties", "aliases", "shapes")
 _MOST_ALERTS, _MOST_ROWS = 50_000, 500
-_ALERT_FIELDS = ("series", "kind", "status", "start", "peak", "end", "significance", "amplitude")
-_OCCASIONAL_FIELDS = ("expected", "observed", "phase", "last_quiet")
+_ALERT_FIELDS = (
+    "id",
+    "series",
+    "kind",
+    "status",
+    "start",
+    "peak",
+    "end",
+    "significance",
+    "announced",
+)
+_OCCASIONAL_FIELDS = ("amplitude", "phase", "last_quiet")
 
 
 def write_report(
@@ -44,9 +55,15 @@ def write_report(
     tables: Sequence[Table],
     labels: Iterable[Label] = (),
     score: Score | None = None,
+    *,
+    notes: Sequence[str] = (),
+    zone: str = "UTC",
+    figures: Sequence[tuple[str, str]] = (),
 ) -> None:
-    alerts = sorted(latest(recording.events["alerts"]), key=lambda a: -(a["significance"] or 0))
-    series, notes = _series(recording, alerts, labels)
+    """`notes` are sentences for the top, `zone` is for dates, and a figure is a title and SVG."""
+    alerts = sorted(latest(recording.events["alerts"]), key=_weakness)
+    series, remarks = _series(recording, alerts, labels, zone)
+    notes = [*notes, *filter(None, [time_hint(recording)]), *remarks]
     if len(alerts) > _MOST_ALERTS:
         notes.append(
             f"The table has the {_MOST_ALERTS:,} most significant of {len(alerts):,} alerts."
@@ -55,15 +72,12 @@ def write_report(
     data = {
         "title": title,
         "notes": notes,
-        "tables": [table._asdict() | {"rows": table.cells()[:_MOST_ROWS]} for table in tables],
+        "zone": zone,
+        "tables": list(map(_table, tables)),
+        "figures": [[name, base64.b64encode(svg.encode()).decode()] for name, svg in figures],
         "series": series,
         "alerts": [
-            {
-                key: alert.get(key)
-                for key in (*_ALERT_FIELDS, "announced", "truncated", "time_system")
-            }
-            | {key: alert[key] for key in _OCCASIONAL_FIELDS if key in alert}
-            | {"what": kind_text(alert), "verdict": verdicts.get(alert["id"], "")}
+            _alert(alert, zone) | {"verdict": verdicts.get(alert["id"], "")}
             for alert in alerts[:_MOST_ALERTS]
         ],
     }
@@ -79,6 +93,23 @@ def write_report(
     path.write_bytes(page.encode())
 
 
+def _weakness(alert: dict[str, Any]) -> tuple[bool, float]:
+    return alert["status"] == "retraction", -(alert["significance"] or 0)
+
+
+def _alert(alert: dict[str, Any], zone: str) -> dict[str, Any]:
+    fields = {key: alert[key] for key in (*_ALERT_FIELDS, *_OCCASIONAL_FIELDS) if key in alert}
+    told = time_text(alert["announced"], alert["time_system"], zone)
+    return fields | {"words": alert_words(alert, zone)._asdict() | {"announced": told}}
+
+
+def _table(table: Table) -> dict[str, Any]:
+    cut = f"These are the first {_MOST_ROWS} of {len(table.rows):,} rows."
+    note = " ".join(filter(None, [table.note, cut * (len(table.rows) > _MOST_ROWS)]))
+    shown = {"rows": table.cells()[:_MOST_ROWS], "links": list(table.links[:_MOST_ROWS])}
+    return table._asdict() | shown | {"note": note}
+
+
 def _verdicts(score: Score) -> dict[str, str]:
     judged = {
         "hit": [hit.alert for hit in score.hits],
@@ -89,7 +120,7 @@ def _verdicts(score: Score) -> dict[str, str]:
 
 
 def _series(
-    recording: Recording, alerts: list[dict[str, Any]], labels: Iterable[Label]
+    recording: Recording, alerts: list[dict[str, Any]], labels: Iterable[Label], zone: str
 ) -> tuple[list[dict[str, Any]], list[str]]:
     lines, notes = recording.lines(), []
     own: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
@@ -99,12 +130,11 @@ def _series(
     for found in recording.events["bins"]:
         own[found["series"]]["bins"].append([found["start"], found["end"], found["mean"]])
     for found in recording.events["periods"]:
-        record = {key: found[key] for key in _PERIOD_FIELDS if key in found}
-        own[found["series"]]["periods"].append(record)
+        own[found["series"]]["periods"].append(found)
     drawn = set(names)
     for record in recording.events["alerts"]:
         if record["kind"] == "transient" and record["series"] in drawn:
-            own[record["series"]]["story"].append(transient_text(record))
+            own[record["series"]]["story"].append(transient_text(record, zone))
     for label in labels:
         own[label.series]["labels"].append([label.start, label.end, label.ignore])
     systems = recording.time_systems | {
@@ -120,6 +150,7 @@ def _series(
     for name in sorted(names):
         budget = max(int(share * len(lines[name].times)), LEAST_POINTS)
         marks = {key: own[name][key] for key in ("bins", "periods", "labels", "story")}
+        marks["periods"] = [worded_periods(each, each["time_system"]) for each in marks["periods"]]
         about: dict[str, Any] = {"name": name, "timeSystem": systems.get(name, "unknown")}
         about["magnitudes"] = name in recording.in_magnitudes
         if name in periodic:

@@ -6,7 +6,7 @@ const REFINE_SIGMAS = 5;
 const SAMPLE_BYTES = 12;
 
 function unpackSample({ sample, level, unit }) {
-  const bytes = Uint8Array.from(atob(sample), (char) => char.charCodeAt(0)), size = bytes.length / SAMPLE_BYTES;
+  const bytes = bytesOf(sample), size = bytes.length / SAMPLE_BYTES;
   return {
     times: new Float64Array(bytes.buffer, 0, size),
     values: Float64Array.from(new Float32Array(bytes.buffer, 8 * size), (x) => x * unit + level),
@@ -21,34 +21,36 @@ function periodsAt(series, time) {
       latest.set(record.step, record);
     }
   }
-  return [...latest.values()].flatMap(({ step, periods, uncertainties = [], aliases = [], shapes = [] }) => [
+  return [...latest.values()].flatMap(({ step, periods, texts, uncertainties = [], aliases = [], shapes = [] }) => [
     ...periods.map((period, n) => {
       const box = shapes[n]?.duration > 0 ? shapes[n] : undefined;
-      return { period, from: box ? `${step}, box` : step, sigma: uncertainties[n], box };
+      return { period, text: texts[n], from: box ? `${step}, box` : step, sigma: uncertainties[n], box };
     }),
-    ...aliases.map((period) => ({ period, from: `${step}, alias`, sigma: uncertainties[0] })),
+    ...aliases.map((period, n) => ({ period, text: texts[periods.length + n], from: `${step}, alias`, sigma: uncertainties[0] })),
   ]);
 }
 
 class FoldSection {
   constructor(get) {
     Object.assign(this, { get, fold: new Fold(get("fold")) });
-    get("periods").onchange = () => this.choose(this.choices[get("periods").selectedIndex]);
     get("period").onchange = () => this.choose({ period: parseDuration(get("period").value, this.series.timeSystem) });
     get("double").onclick = () => this.choose({ period: this.period * 2 });
     get("halve").onclick = () => this.choose({ period: this.period / 2 });
     get("refine").onchange = get("detrend").onchange = () => this.draw();
   }
 
-  // Follows the chart. A period that the user chose stays until the series changes.
-  // `samples` may stand in for the series' own.
-  follow({ series, alerts, from, to, samples }) {
-    const get = this.get, isNew = series !== this.series;
-    if (isNew) Object.assign(this, { series, all: samples || unpackSample(series), own: null });
+  // Follows the chart. What the user has chosen stays until the `subject` changes, which a series
+  // that has only grown does not. `samples` may stand in for the series' own.
+  follow({ series, alerts, from, to, samples, subject = series }) {
+    const get = this.get, isNew = subject !== this.subject;
+    if (series !== this.series) Object.assign(this, { series, all: samples || unpackSample(series) });
+    if (isNew) Object.assign(this, { subject, own: null, written: null });
     this.choices = periodsAt(series, to);
-    get("periods").replaceChildren(
-      ...this.choices.map(({ period, from, sigma }) => new Option(`${periodText(period, series.timeSystem, 7, sigma)} (${from})`)),
-    );
+    redraw(get("periods"), this.choices, () => this.choices.map((choice) => element(
+      "tr",
+      [element("td", element("button", choice.text)), element("td", choice.from, { className: "quiet" })],
+      { onclick: () => this.choose(choice) },
+    )));
     get("periods").hidden = !this.choices.length;
     // Samples from before a change of period belong to another fold.
     const changes = alerts.filter((alert) => alert.kind === "period_change" && alert.announced <= to);
@@ -67,50 +69,57 @@ class FoldSection {
   }
 
   choose(choice) {
-    this.own = choice;
+    Object.assign(this, { own: choice, written: null });
     this.get("refine").checked = Boolean(choice.from);
     if (choice.box) this.get("detrend").checked = true;
     this.draw();
   }
 
+  // The field is left alone while someone may be typing in it.
+  write(text) {
+    const field = this.get("period");
+    if (this.written === null || field.value === this.written) field.value = this.written = text;
+  }
+
   draw() {
-    const get = this.get, { period, sigma, box } = this.own || this.choices[0] || {};
+    const get = this.get, { period, text, sigma, box } = this.own || this.choices[0] || {};
     const known = period > 0 && period < Infinity, count = this.samples.times.length;
     const system = this.series.timeSystem;
-    get("periods").selectedIndex = this.choices.findIndex((choice) => choice.period === period);
+    const named = text?.replace(/ \u00b1 \S+/, "") || (known ? periodText(period, system, 9) : "");
+    this.choices.forEach((choice, n) => { get("periods").children[n].ariaCurrent = String(choice.period === period); });
     get("fold").hidden = !known || count < 2;
     get("double").disabled = get("halve").disabled = !known;
     if (get("fold").hidden) {
-      get("period").value = known ? periodText(period, system, 12) : "";
+      this.write(named);
       const hint = this.own ? "A period must be a positive number." : "No period was published. Type one to fold on it.";
       get("folded").textContent = known ? "Too few samples are in view to fold." : hint;
       return;
     }
-    get("refine").disabled = Boolean(box) && this.drawBox(period, box);
+    get("refine").disabled = Boolean(box) && this.drawBox(period, box, named);
     if (get("refine").disabled) return;
     const samples = get("detrend").checked ? withoutTrend(this.samples, period) : this.samples;
     const tolerance = Math.min(REFINE_SIGMAS * sigma / period || Infinity, SAME_PERIOD);
     this.period = get("refine").checked ? refinedPeriod(samples, period, tolerance) : period;
-    get("period").value = periodText(this.period, system, 12);
+    this.write(this.period === period ? named : periodText(this.period, system, 9));
     this.fold.show(samples, this.period, this.series.magnitudes);
     get("folded").textContent = [
       `${count.toLocaleString("en")} samples`,
       this.sinceChange ? " since the period changed" : "",
       this.series.sample.length * 3 / 4 < SAMPLE_BYTES * this.series.usable ? ", drawn at random" : "",
-      `. Phase 0 is at ${timeText(samples.times[0], system)}.`,
-      this.period === period ? "" : ` The period is refined from ${periodText(period, system, 7)} on these samples.`,
+      `. Phase 0 is at ${timeText(samples.times[0], system)}${timeUnitText(system)}.`,
+      this.period === period ? "" : ` The period is refined from ${named} on these samples.`,
     ].join("");
   }
 
   // A transit is too narrow for a fold of whole cycles. False if no sample in view lies near one.
-  drawBox(period, box) {
+  drawBox(period, box, named) {
     const get = this.get, { timeSystem: system, magnitudes } = this.series;
     const near = aroundBoxes(this.samples, period, box, get("detrend").checked);
     if (near.values.length < 2) return false;
     const next = box.epoch + period * Math.ceil((this.all.times.at(-1) - box.epoch) / period);
     const unit = secondsPerUnit(system) ? periodUnit(box.duration * secondsPerUnit(system), "unix") : ["", 1];
     this.period = period;
-    get("period").value = periodText(period, system, 12);
+    this.write(named);
     this.fold.show(this.samples, period, magnitudes, near, [unit[0], unit[1] / (secondsPerUnit(system) || 1)]);
     get("folded").textContent = [
       `${near.values.length.toLocaleString("en")} samples around a ${box.depth > 0 === !magnitudes ? "dip" : "rise"}`,

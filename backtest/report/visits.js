@@ -13,8 +13,7 @@ const LABEL_HEIGHT = 13, LABEL_ROWS = 5;
 
 // The columns `errors` and `bands`, the latter as places in `series.bands`.
 function unpackVisits({ visits, shown, unit }) {
-  const bytes = Uint8Array.from(atob(visits), (char) => char.charCodeAt(0));
-  const floats = new Float32Array(bytes.buffer);
+  const floats = new Float32Array(bytesOf(visits).buffer);
   return { errors: Float64Array.from(floats.subarray(0, shown), (x) => x * unit), bands: floats.subarray(shown) };
 }
 

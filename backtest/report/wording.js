@@ -1,10 +1,14 @@
 "use strict";
 
-// Numbers, times and durations as people say them. The terminal's are in schemas/wording.py.
+// Numbers, times and durations for axes and for what is typed. Alerts come in words already.
 
 const TIME_UNITS = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
 const SECONDS_PER_UNIT = { unix: 1, unix_ms: 1e-3, unix_us: 1e-6, unix_ns: 1e-9, seconds: 1, index: null, unknown: null };
-const WHOLE_FIELD = "*";
+const TYPED_UNITS = [
+  [/^(w|wk|weeks?)$/, 604800], [/^(d|days?)$/, 86400], [/^(h|hrs?|hours?)$/, 3600],
+  [/^(m|mins?|minutes?)$/, 60], [/^(s|secs?|seconds?)$/, 1], [/^ms$/, 1e-3],
+];
+let zone = "UTC", zoneFormat = null; // of the dates that the page shows
 
 function number(value, digits = 4) {
   if (value === null || value === undefined) return "";
@@ -14,10 +18,6 @@ function number(value, digits = 4) {
 
 function counted(count, thing) {
   return `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`;
-}
-
-function seriesText(name) {
-  return name === WHOLE_FIELD ? "all stars" : name;
 }
 
 // Null if the system has no physical unit. All that are not listed count days.
@@ -52,30 +52,49 @@ function periodUnit(period, system) {
   return [name, size / unit];
 }
 
-function periodText(period, system, digits, sigma) {
+function periodText(period, system, digits) {
   const [name, unit] = periodUnit(period, system);
-  const spread = sigma > 0 && sigma < period ? ` \u00b1 ${number(sigma / unit, 2)}` : "";
-  if (spread) digits = Math.min(2 + Math.floor(Math.log10(period / unit)) - Math.floor(Math.log10(sigma / unit)), 15);
-  return `${number(period / unit, digits)}${spread} ${name}`.trim();
+  return `${number(period / unit, digits)} ${name}`.trim();
 }
 
-// Reads "2 h 10 min", or a bare number in the series' own unit. NaN for anything else.
+// Reads "2 h 10 min" or "1 week", or a bare number in the series' own unit. NaN for anything else.
 function parseDuration(text, system) {
-  const part = /([\d.]+(?:e[-+]?\d+)?)\s*(min|ms|d|h|s)\s*/g, sizes = { ...Object.fromEntries(TIME_UNITS), ms: 1e-3 };
+  const part = /([\d.]+(?:e[-+]?\d+)?)\s*([a-df-z][a-z]*)\s*/gi;
+  const sizeOf = (name) => TYPED_UNITS.find(([spelling]) => spelling.test(name.toLowerCase()))?.[1];
   const parts = [...text.matchAll(part)], unit = secondsPerUnit(system);
   if (!parts.length || !unit || text.replace(part, "").trim()) return Number(text);
-  return parts.reduce((sum, [, count, name]) => sum + count * sizes[name], 0) / unit;
+  return parts.reduce((sum, [, count, name]) => sum + count * sizeOf(name), 0) / unit;
 }
 
 function isDated(system) {
   return /^unix(_[mun]s)?$/.test(system);
 }
 
+// A name such as "Europe/Berlin", or a fixed offset such as "UTC-05:00".
+function useZone(name) {
+  if (name === zone) return;
+  zone = name;
+  try {
+    zoneFormat = new Intl.DateTimeFormat("en", { timeZone: name, timeZoneName: "longOffset" });
+  } catch {
+    zoneFormat = null;
+    if (!name.startsWith("UTC")) zone = "UTC"; // this browser does not know it
+  }
+}
+
+// The seconds by which the zone is ahead of UTC.
+function zoneOffset(seconds) {
+  const text = zoneFormat ? zoneFormat.format(seconds * 1000) : zone;
+  const [, sign, hours, minutes] = text.match(/(?:GMT|UTC)([-+])(\d\d):(\d\d)/) || [];
+  return sign ? `${sign}1` * (3600 * hours + 60 * minutes) : 0;
+}
+
 function timeText(time, system) {
-  const date = new Date(isDated(system) ? time * secondsPerUnit(system) * 1000 : NaN);
-  return isNaN(date) ? number(time, 12) : date.toISOString().replace("T", " ").replace(/\.\d+Z/, "");
+  const seconds = isDated(system) ? time * secondsPerUnit(system) : NaN;
+  if (isNaN(new Date(seconds * 2000))) return number(time, 12);
+  return new Date((seconds + zoneOffset(seconds)) * 1000).toISOString().replace("T", " ").replace(/\.\d+Z/, "");
 }
 
 function timeUnitText(system) {
-  return isDated(system) ? " (UTC)" : system === "unknown" ? "" : ` (${system})`;
+  return isDated(system) ? ` (${zone})` : system === "unknown" ? "" : ` (${system})`;
 }

@@ -53,6 +53,7 @@ def curves_of(
         list(_curves(table, choice, samples, grouping, stem, system)),
         [_described(choice, samples, grouping, system), *notes, *grouping.notes],
         [BadRow(file, n, why, text.encode(errors="replace")) for n, why, text in samples.bad],
+        time_zone=samples.clock.zone_name if samples.clock else None,
         named_after_file=len(choice.measures) == 1
         and all(x.role == "band" for x in grouping.labels),
         differences=choice.sign is not None,

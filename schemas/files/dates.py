@@ -63,6 +63,15 @@ def day_part(cell: Any) -> str:
     return moment["day"] if moment else text
 
 
+def written_zone(cell: Any) -> tzinfo | None:
+    """The zone that a date names, if it names a known one."""
+    moment = _moment(str(cell))
+    name = moment and (
+        moment["zone"] if "/" in (moment["zone"] or "") else moment["offset"] or moment["zone"]
+    )
+    return zone_named(name.strip()) if name else None
+
+
 @lru_cache(maxsize=16)
 def _moment(cell: str) -> re.Match[str] | None:
     text = " ".join(cell.split())

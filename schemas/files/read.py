@@ -69,6 +69,8 @@ def read_with_progress(
     whole.curves, notes = join(readings)
     whole.notes += notes
     whole.shape = shapes.pop() if len(shapes) == 1 else "chunks"
+    zones = {reading.time_zone for _, reading in readings} - {None}
+    whole.time_zone = zones.pop() if len(zones) == 1 else None
     return whole
 
 

@@ -164,6 +164,7 @@ class Reading:
         notes: Sentences that say which columns were chosen and what was counted on the way.
         bad_rows: The rows that could not be used, each with its `file`, `line` and `problem`.
         shape: The kind of record in which the series are best sent, "chunks" or "frames".
+        time_zone: The zone in which the files write their dates, if they agree on one.
 
     >>> from pathlib import Path
     >>> from epicycle.schemas import read_files
@@ -177,6 +178,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     bad_rows: list[BadRow] = field(default_factory=list)
     shape: str = "chunks"  # as which records the series are best sent
+    time_zone: str | None = None
 
 
 @dataclass

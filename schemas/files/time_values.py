@@ -10,7 +10,7 @@ from ..messages import Floats
 from ..time_scales import lead_on_utc
 from ..times import SECONDS_PER_DAY, on_scale, time_system_name
 from . import names
-from .dates import Dates, as_clocks, day_part
+from .dates import Dates, as_clocks, day_part, written_zone
 from .numbers import Spelling, as_numbers, is_missing
 from .options import ReadOptions
 from .table import Cells, FileError, Rows, Table, Wanted
@@ -23,7 +23,7 @@ from .time_parts import (
     possible_date_format,
 )
 from .time_systems import scale_in_words, system_in_name, system_in_words
-from .zones import to_utc, unfold, zone_named
+from .zones import name_of, to_utc, unfold, zone_named
 
 SERIAL = "serial"  # as a --date-format
 _SERIAL_OF_1970 = SERIAL_DATES[0]
@@ -61,6 +61,14 @@ class TimeReader:
     @property
     def holds_numbers(self) -> bool:
         return self._form in ("number", SERIAL)
+
+    @property
+    def zone_name(self) -> str | None:
+        """Of the zone that was asked for, or else of the first date's. None for a plain number."""
+        if self._zone or self._form in ("number", "clock"):
+            return name_of(self._zone) if self._zone else None
+        firsts = (each.known_cells[0] for each in self._chosen.profiles if each.known_cells)
+        return next((name_of(zone) for zone in map(written_zone, firsts) if zone), "UTC")
 
     @property
     def expected(self) -> str:

@@ -39,6 +39,11 @@ def zone_named(name: str) -> tzinfo | None:
         return None
 
 
+def name_of(zone: tzinfo) -> str:
+    """Such as "Europe/Berlin", "UTC-05:00" or "UTC"."""
+    return zone.key if isinstance(zone, ZoneInfo) else str(zone)
+
+
 def to_utc(local_seconds: float, zone: tzinfo) -> float:
     """An hour that the clocks show twice is taken as the first of the two."""
     return local_seconds - _offset(zone, local_seconds // _QUARTER_HOUR)

@@ -1,7 +1,7 @@
 """Turns what the steps produced into output records, in an order that batching cannot change."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from operator import itemgetter
@@ -11,7 +11,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from ...operators.numerics.arrays import Floats, Ints
+from ...operators.contract.evidence import EVIDENCE_COLUMN, Explained
+from ...operators.numerics.arrays import Floats, Ints, Records
 from ...schemas.colours import with_colours
 from ...schemas.components import BAND, as_json
 from ...schemas.notices import TENSE_KEY, NoticeMaker
@@ -43,6 +44,8 @@ class Trace(NamedTuple):
     errors: Floats | None = None
     forecasts: Floats | None = None
     """A row for each sample: its forecast, and the lower and upper edge of the band around it."""
+    evidence: Mapping[str, tuple[Ints, Records]] = {}
+    """For each step that explains itself: positions among these samples, and its evidence there."""
 
 
 @dataclass
@@ -102,8 +105,14 @@ class Emitter:
             bands = np.array(roster.band_names(passed.rows, passed.bands), object)
         columns = passed.times, values, parts.get("trend"), parts.get("seasonal")
         forecasts = np.column_stack([parts[name] for name in BAND]) if BAND[0] in parts else None
+        evidence: dict[str, Any] = {
+            each.step.name: (each.feed.causes, each.columns[EVIDENCE_COLUMN])
+            for each in made
+            if each.feed and EVIDENCE_COLUMN in each.columns
+            if issubclass(each.step.operator, Explained)
+        }
         about = roster.scale_of, bands, passed.errors, forecasts
-        self.on_trace(Trace(names, passed.rows, *columns, *about))
+        self.on_trace(Trace(names, passed.rows, *columns, *about, evidence=evidence))
 
     def finish(self) -> Outputs:
         for key, letter in self.dead_letters.in_order():

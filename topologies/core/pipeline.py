@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from ...operators.contract.evidence import Explained
 from ...operators.numerics.arrays import Floats
 from ...schemas.decoders import Decoded, decode_record
 from ...schemas.messages import End, Record
@@ -344,6 +345,13 @@ def process_messages(
     emitter.on_trace = on_trace
     pipeline._take_messages(messages, 0, emitter)
     return emitter.finish()
+
+
+def explain_steps(pipeline: Pipeline) -> None:
+    """From now on, each trace has the evidence of the steps that can give it."""
+    for link in pipeline._chain.links:
+        if isinstance(link.operator, Explained):
+            link.operator.explains = True
 
 
 def clear_state(pipeline: Pipeline) -> None:
