@@ -46,16 +46,15 @@ def is_open(alert: Alert) -> bool:
         return False
     if alert["kind"] == "transient":
         return alert.get("phase") != "end" and not alert.get("truncated")
-    return (
-        alert["status"] == "initial" and (alert.get("cause") or alert["kind"]) not in _TOLD_AT_ONCE
-    )
+    return alert["status"] == "initial" and not _is_told_at_once(alert)
 
 
 def alert_words(alert: Alert, zone: str = "UTC") -> AlertWords:
     """`alert` is a record, of which only the kind, status, series and times need be sound."""
     system = str(alert.get("time_system", "unknown"))
     moment = alert["peak" if _has_peak(alert) else "start"]
-    sigmas = _number(alert, "significance") if alert["status"] != "retraction" else None
+    is_measured = alert["status"] != "retraction" and alert.get("cause") != "frozen"
+    sigmas = _number(alert, "significance") if is_measured else None
     return AlertWords(
         series=_series(alert),
         what=kind_text(alert),
@@ -80,7 +79,8 @@ def alert_text(alert: Alert, zone: str = "UTC") -> str:
     'rh-2: step down from 2026-12-23 04:26:40 UTC, 41.97 in place of 50.04 (26.3 sigma). It stays.'
     """
     words = alert_words(alert, zone)
-    when = f"{'at' if _has_peak(alert) or not words.lasts else 'from'} {words.time} {words.clock}"
+    is_moment = _has_peak(alert) or _is_told_at_once(alert)
+    when = f"{'at' if is_moment else 'from'} {words.time} {words.clock}"
     size = f", {words.size}" * bool(words.size) + f" ({words.sigma} sigma)" * bool(words.sigma)
     return f"{words.title} {when.strip()}{size}. {_outcome(words)}".strip()
 
@@ -89,12 +89,12 @@ def evidence_text(alert: Alert) -> str:
     """Why it was raised.
 
     >>> evidence_text({"kind": "flare", "statistic": 9.12, "threshold": 6.25, "window": 4})
-    'Its statistic over 4 samples was 9.1 sigma, against a threshold of 6.2.'
+    'Its statistic over 4 samples was 9.12 sigma, against a threshold of 6.25.'
     """
     statistic, threshold, window = (_number(alert, name) for name in EVIDENCE_FIELDS)
     if statistic is None or threshold is None:
         return ""
-    cause, (value, bar) = alert.get("cause"), pair_text(statistic, threshold, 2)
+    cause, (value, bar) = alert.get("cause"), pair_text(statistic, threshold, 3)
     if alert["kind"] == "field" and cause:
         return f"{math.ceil(threshold)} or more sensors had such a fault together."
     if cause == "silent":
@@ -118,6 +118,10 @@ def samples_text(count: float) -> str:
     return f"{count:,.0f} sample{'s' * (count != 1)}"
 
 
+def _is_told_at_once(alert: Alert) -> bool:
+    return (alert.get("cause") or alert["kind"]) in _TOLD_AT_ONCE
+
+
 def _has_peak(alert: Alert) -> bool:
     return alert["kind"] in ("flare", "dip") and not alert.get("cause")
 
@@ -137,22 +141,22 @@ def _state(alert: Alert) -> str:
 def _lasts(alert: Alert, system: str) -> str:
     """An open alert's record only knows how long the event had lasted when it was written."""
     length, state = alert["end"] - alert["start"], _state(alert)
-    if state == "retracted" or (alert.get("cause") or alert["kind"]) in ("rhythm", "reset"):
+    if state in ("open", "retracted") or _is_told_at_once(alert):
         return ""
     if alert.get("cause") == "step" or alert.get("lasting"):
         return "stays"
-    if state == "open":
-        return "goes on"
     if not length:
-        return "" if alert["kind"] in _TOLD_AT_ONCE and not alert.get("cause") else "1 sample"
+        return "1 sample"
     return duration_text(length, system) + " or more" * (state == "cut off")
 
 
 def _outcome(words: AlertWords) -> str:
     if words.state == "retracted":
         return words.why
-    if words.lasts in ("stays", "goes on"):
-        return f"It {words.lasts}."
+    if words.state == "open":
+        return "The alert is open."
+    if words.lasts == "stays":
+        return "It stays."
     return f"It lasted {words.lasts}." if words.lasts else ""
 
 

@@ -56,7 +56,13 @@ def duration_text(length: float, time_system: str) -> str:
     ('6 h', '7800')
     """
     unit = seconds_per_unit(time_system)
-    return seconds_text(length * unit) if unit else f"{length:.6g}"
+    return (
+        seconds_text(length * unit)
+        if unit
+        else f"{length:.6g}"
+        if length < 1e6
+        else f"{length:.0f}"
+    )
 
 
 def period_text(period: float, time_system: str, sigma: float | None = None) -> str:

@@ -14,6 +14,7 @@ from ..numerics.arrays import Record
 from ..numerics.kernel import kernel
 from .alerts import begin, latest, remind, tell
 from .explaining import note_statistic
+from .extent import begin_extent, mean_size, vote
 from .state import (
     ERROR,
     FREEZING,
@@ -37,6 +38,9 @@ WAY_BACK = 0.5  # of the level's distance from where it was, within which a valu
 SPREAD_FACTOR = 1.6  # by which a spread must differ to show
 LONGEST_SAMPLES, LONGEST_DAYS = 1024, 14  # after which a fault is the norm
 _OFFSET_MEMORY = 8
+# Times the usual size of a change. In Gaussian noise three in ten are larger, or smaller.
+LARGE_CHANGE, SMALL_CHANGE = 1.3, 0.5
+CLEAR_LEAD = 12  # of the large ones over the others, which such noise reaches once in 25,000 times
 _MOST_SIGMAS = 1000.0  # a series without noise would give any number
 
 
@@ -91,24 +95,43 @@ def longest(series: Record) -> int:
 
 @kernel
 def close(series: Record, incident: Record, truncated: bool, outbox: Outbox) -> None:
-    is_lasting = incident.age - incident.seen <= PATIENCE and incident.seen > PATIENCE
-    if incident.cause == LEVEL and is_lasting:
-        if incident.sign * incident.offset > _margin(incident):
-            incident.cause = STEP
-            seasonal = series.reading - series.value
-            incident.expected = incident.level_before + seasonal
-            incident.observed = incident.expected + incident.offset
-        elif _spread_differs(series, incident):
-            incident.cause = SPREAD
+    is_lasting = incident.cause in (LEVEL, SPREAD) and _sum_up(incident)
     if tell(incident, END, LEARNT, series.time, outbox):
         alert = latest(outbox)
-        alert.truncated = truncated and incident.age - incident.seen <= 1
-        alert.lasting = is_lasting and incident.cause in (STEP, SPREAD)
+        alert.truncated = truncated and (is_lasting or incident.end >= series.time - series.cadence)
+        alert.lasting = is_lasting
         if incident.sign:
             alert.rise_time = incident.peak - incident.start
         if incident.cause == LEVEL and not alert.truncated:
             alert.equivalent_duration = incident.area
             alert.decay_time = incident.faded - incident.peak
+
+
+@kernel
+def _sum_up(incident: Record) -> bool:
+    """Give a fault the cause, end and size that it had as a whole. True if it has stayed."""
+    shifted, scattered = incident.shifted, incident.scattered
+    is_noise = (
+        scattered.lead >= CLEAR_LEAD
+        and mean_size(scattered) > SPREAD_FACTOR * incident.change_before
+    )
+    # A change of level may bring noise with it, but then lies outside of that.
+    is_noise &= mean_size(shifted) < mean_size(scattered)
+    if incident.cause == SPREAD or is_noise:
+        incident.cause, incident.end = SPREAD, min(scattered.end, incident.end)
+        if scattered.samples:
+            incident.expected, incident.observed = incident.change_before, mean_size(scattered)
+        return _has_stayed(scattered)
+    incident.end = max(shifted.end, incident.peak)
+    if _has_stayed(shifted) and incident.sign * incident.offset > _margin(incident):
+        incident.cause, incident.expected = STEP, incident.level_before
+        incident.observed = incident.level_before + incident.offset
+    return bool(incident.cause == STEP)
+
+
+@kernel
+def _has_stayed(extent: Record) -> bool:
+    return bool(extent.count - extent.samples <= PATIENCE < extent.samples)
 
 
 @kernel
@@ -179,6 +202,9 @@ def _follow_from(series: Record, incident: Record, number: int) -> None:
     incident.margin = MARGIN * max(usual_size(series, MEDIUM), least_noise(series))
     incident.age = incident.grown = incident.surprised = incident.seen = 0
     incident.departure = incident.offset = incident.height = 0.0
+    incident.quieter = SPREAD_MEAN <= number < FREEZING and series.statistics[number] < 0
+    begin_extent(incident.shifted, series.time)
+    begin_extent(incident.scattered, series.time)
 
 
 @kernel
@@ -202,11 +228,27 @@ def _follow(series: Record, incident: Record, is_frozen: bool) -> bool:
     else:
         is_noisy = incident.age > PATIENCE and _spread_differs(series, incident)
         shows = is_frozen or is_high or is_away or is_noisy or not incident.age
+    _vote(series, incident, incident.sign * departure, is_high, is_frozen)
     if shows:
         incident.seen, incident.end = incident.age, series.time
         is_positive = expected > MARGIN * present_noise(series)
         incident.area += departure / expected * series.cadence if is_positive else np.nan
     return bool(shows)
+
+
+@kernel
+def _vote(series: Record, incident: Record, height: float, is_high: bool, is_frozen: bool) -> None:
+    """On whether the level still differs, and the spread."""
+    reach = MARGIN * usual_size(series, SINGLE)
+    is_away = is_frozen or height > max(
+        min(mean_size(incident.shifted) / 2, reach), incident.margin
+    )
+    gain = math.inf if is_high or not incident.age else 1.0 if is_away else -1.0
+    vote(incident.shifted, gain, height, series.time)
+    change = 0.0 if is_frozen else series.latest_change
+    ratio = change / (incident.change_before + least_noise(series))
+    differs = ratio < SMALL_CHANGE if incident.quieter else ratio > LARGE_CHANGE
+    vote(incident.scattered, 1.0 if differs else -1.0, change, series.time)
 
 
 @kernel

@@ -62,6 +62,7 @@ def _open_incidents(incidents: Records, series: Records) -> Records:
     incidents["state"][~goes_on] = QUIET
     incidents["surprise"], incidents["level_before"] = _DEFAULT_SURPRISE, series["model"]["level"]
     incidents["change_before"], incidents["margin"] = series["change"], series["noise"]
+    incidents["shifted"]["end"] = incidents["scattered"]["end"] = incidents["end"]
     incidents["departure"] = np.abs(incidents["observed"] - incidents["expected"])
     incidents["offset"] = series["value"] - series["model"]["level"]
     return incidents

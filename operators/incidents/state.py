@@ -56,6 +56,7 @@ SERIES = np.dtype(
         ("mean_reading", "f8"),
         ("change", "f8"),  # the mean size of the changes
         ("recent_change", "f8"),
+        ("latest_change", "f8"),
         ("statistics", "f8", (STATISTICS,)),
         ("onsets", "f8", (STATISTICS,)),  # the first sample since each was last ordinary
         ("tails", TAIL, (STATISTICS,)),
@@ -83,6 +84,17 @@ EVENT_FIELDS = [
     ("threshold", "f8"),  # 0 if the release that announced it kept none
 ]
 EVENT = np.dtype(EVENT_FIELDS, align=True)
+EXTENT = np.dtype(
+    [
+        ("end", "f8"),
+        ("samples", "i8"),  # up to the end,
+        ("count", "i8"),  # and so far
+        ("total_to_end", "f8"),  # this and the next sum those samples' sizes
+        ("total", "f8"),
+        ("lead", "f8"),  # the sum of the votes up to the end,
+        ("surplus", "f8"),  # and since
+    ]
+)
 INCIDENT = np.dtype(
     [
         ("surprise", "f8"),  # the greatest
@@ -97,6 +109,9 @@ INCIDENT = np.dtype(
         ("height", "f8"),  # the greatest offset
         ("faded", "f8"),  # the last time that it was above 1/e of its peak
         ("area", "f8"),
+        ("shifted", EXTENT),  # while its level differed,
+        ("scattered", EXTENT),  # and its spread
+        ("quieter", "?"),  # that has become smaller
         *EVENT_FIELDS,  # last, or numba would take it for a subtype of EVENT, and warn
     ],
     align=True,

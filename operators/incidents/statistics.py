@@ -83,7 +83,7 @@ def measure(series: Record, samples_an_hour: float) -> None:
     shift(series, confirmed - min(max(confirmed, -limit), limit))
     value, reading = series.forecast + confirmed, series.reading - error + confirmed
     change = _clipped(series, (value - series.learnt) / factor, series.change)
-    series.learnt, count = value, series.count
+    series.learnt, series.latest_change, count = value, change, series.count
 
     _learn_noise(series, _clipped(series, error, noise), samples_an_hour)
     series.change = fade(series.change, change, count, NOISE_MEMORY)

@@ -167,6 +167,8 @@ def _take(
         return
     series.error_code_left = max(series.error_code_left - 1, 0)
     measure(series, samples_an_hour)
+    # Seasons that have learnt from a noisy day give its noise back on the next.
+    series.latest_change = min(series.latest_change, change)
     if series.count > WARM_UP:
         # A long mean goes on answering to a fault for a while after that is over.
         longest_span = (AFTERMATH - series.aftermath) // 2 if incident.state == QUIET else AFTERMATH
