@@ -56,7 +56,13 @@ def duration_text(length: float, time_system: str) -> str:
     ('6 h', '7800')
     """
     unit = seconds_per_unit(time_system)
-    return seconds_text(length * unit) if unit else f"{length:.6g}"
+    return (
+        seconds_text(length * unit)
+        if unit
+        else f"{length:.6g}"
+        if length < 1e6
+        else f"{length:.0f}"
+    )
 
 
 def period_text(period: float, time_system: str, sigma: float | None = None) -> str:
@@ -100,7 +106,7 @@ def clock_text(time_system: str, zone: str = "UTC") -> str:
 
 def zone_of(zone: str) -> tzinfo:
     """A zone is a name such as "Europe/Berlin", or a fixed offset such as "UTC-05:00"."""
-    if zone.startswith("UTC"):
+    if zone == "UTC" or zone.startswith(("UTC+", "UTC-")):
         return datetime.strptime(zone[3:] or "Z", "%z").tzinfo or UTC
     return ZoneInfo(zone)
 
