@@ -18,6 +18,7 @@ from .selection import selects
 from .summaries import empty_summary, with_alerts
 
 DEFAULT_FLOOD = 10
+_MOST_NEW = 1000  # that are put into words at a time
 _MOST_UNSENT = 12  # records of one alert, so that its case fits into a record
 
 
@@ -86,7 +87,8 @@ class Ledger:
             elif not self._is_held(case, now):
                 new.append(case)
         self.backlog = len(known) + len(new)
-        return [*known, *(self._message(case, now) for case in self._admitted(new, now))]
+        admitted = self._admitted(new, now)[:_MOST_NEW]
+        return [*known, *(self._message(case, now) for case in admitted)]
 
     def settle(self, message: Message, now: float) -> None:
         """The destination has taken the message, or never will."""

@@ -131,28 +131,26 @@ class Notifier:
     async def _serve(self, post: Post) -> None:
         connection, topic, not_before = self._connection, self._board.topic, 0.0
         while await self._await_turn(post.name, not_before):
-            started, opening = time.monotonic(), 0.0
             try:
                 with as_problems():
                     async with (
                         open_journal(connection, topic, self._topology.kafka, post.name) as journal,
                         connection.consumer() as consumer,
                     ):
-                        opening = time.monotonic() - started
                         await Shift(post, journal, consumer).run()
             except KafkaProblem as problem:
                 log.warning("no longer delivering to %s: %s", post.name, problem)
             for gauge in (post.metrics.active, post.metrics.down, post.metrics.backlog):
                 gauge.set(0)
-            # If another notifier has taken over, it needs as long as we did before it is heard.
-            not_before = time.monotonic() + self._session + opening
+            not_before = time.monotonic() + self._session  # to hear whoever has taken over
 
     async def _await_turn(self, name: str, not_before: float) -> bool:
         """Returns False if a stop is asked for first."""
         has_said = False
         while not self._stopping.is_set():
             if self._is_in_touch() and time.monotonic() >= not_before:
-                if not self._is_served(name):
+                is_claimed = self._board.is_claimed(name, time.time(), self._session)
+                if not (is_claimed or self._is_served(name)):
                     return True
                 if not has_said:
                     log.info("standing by, since another notifier was just heard on %s", name)

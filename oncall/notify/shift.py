@@ -32,7 +32,7 @@ from .status import STATUS_KEY, Status
 
 _POSITION_KEY, _CASE_KEY = b"position", b"case/"
 _BEATS_A_SESSION = 4
-_WAIT_SECONDS = 0.2  # for new alerts
+_WAIT_SECONDS = 0.5  # for new alerts
 _MOST_WAITING = 10_000  # alerts; further ones wait in their topic
 _ALERT_BYTES = 2**16  # ten times as much as any operator writes
 _ADAPTERS: dict[Any, Any] = {kind: TypeAdapter(kind) for kind in (Status, Position, Case)}
@@ -117,10 +117,11 @@ class Shift:
         while not self._post.stopping.is_set():
             room = _MOST_WAITING - ledger.backlog * (not ledger.summarises)
             records = await self._cursor.read(room, 0 if is_busy else _WAIT_SECONDS)
+            is_behind = len(records) >= room
             for alert in filter(None, map(self._alert, records)):
                 ledger.take(alert, time.time())
             due = ledger.due(time.time())
-            self._status.backlog = ledger.backlog + self._cursor.unread * (room <= 0)
+            self._status.backlog = ledger.backlog + self._cursor.unread * is_behind
             is_busy = (bool(due) or courier.must_renew) and not courier.is_pausing
             if is_busy:
                 await self._commit()  # which fails if another notifier has taken over

@@ -11,6 +11,7 @@ from ...schemas.wording import seconds_text
 from ...topologies import Topology
 from ...topologies.kafka.compacted import Mirror
 from ...topologies.kafka.connection import Connection
+from ...topologies.kafka.journal import CLAIM_KEY
 from ...topologies.kafka.topics import deliveries_topic
 from ...topologies.spec.topology import destinations
 
@@ -49,12 +50,17 @@ class Deliveries(Mirror):
         super().__init__(connection, deliveries_topic(topology))
         self.names = list(destinations(topology))
         self.statuses: dict[str, Status] = {}
+        self._claimed: dict[str, float] = {}  # when a notifier was last seen to take one over
         self._patience = _MISSED_SESSIONS * duration_seconds(topology.kafka.session_timeout)
 
     def put(self, key: bytes, value: bytes | None) -> None:
         writer, _, own_key = key.partition(b"/")
-        if own_key != STATUS_KEY or (name := writer.decode(errors="replace")) not in self.names:
+        name = writer.decode(errors="replace")
+        if own_key == CLAIM_KEY and self.loaded:
+            self._claimed[name] = time.time()
+        if own_key != STATUS_KEY or name not in self.names:
             return
+        self._claimed.pop(name, None)
         self.statuses.pop(name, None)
         with suppress(ValidationError):  # and then it shows as not served
             status = self.statuses[name] = Status.model_validate_json(value or b"")
@@ -67,6 +73,9 @@ class Deliveries(Mirror):
     def is_served(self, name: str, now: float, patience: float) -> bool:
         status = self.statuses.get(name)
         return status is not None and not status.stopped and now - status.heard < patience
+
+    def is_claimed(self, name: str, now: float, patience: float) -> bool:
+        return now - self._claimed.get(name, 0.0) < patience
 
     def findings(self, now: float | None = None) -> Iterator[tuple[str, str, str]]:
         """The level, the title and the detail of each. Out of touch with Kafka, it knows none."""

@@ -7,10 +7,14 @@ import time
 
 import orjson
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
 
 from epicycle.oncall.marks import Marks
 from epicycle.oncall.notify.status import Deliveries
+from epicycle.schemas.alert_wording import alert_text
 from epicycle.schemas.files.labels import Label, read_labels
+from epicycle.topologies.kafka.cursor import Cursor, Position
 from epicycle.topologies.kafka.preparing import prepare_worker
 from tests.kafka.rig import QUICK, Worker, until
 from tests.oncall.alerts import alert
@@ -76,10 +80,7 @@ def test_alerts_arrive_while_the_notifier_and_alertmanager_are_killed_in_turn(ri
         boiler = pager.firing()["boiler"]
         assert boiler["labels"]["severity"] == "page"
         assert boiler["generatorURL"] == "http://127.0.0.1:8765/#alert=id-boiler"
-        assert boiler["annotations"]["description"] == (
-            "boiler: too high from 2026-12-23 04:26:40 UTC, 78 in place of 18 (9.0 sigma). "
-            "It goes on."
-        )
+        assert boiler["annotations"]["description"] == alert_text(alert("boiler"))
         until(lambda: second.log.count("standing by") == 2, "a second notifier", 60)
         assert first.metric("epicycle_notify_losses_total") == 1
         assert second.metric("epicycle_notify_active") == 0
@@ -119,6 +120,24 @@ def test_alerts_arrive_while_the_notifier_and_alertmanager_are_killed_in_turn(ri
     assert "old" not in {series for series, _ in rung()}
     stored = b"".join(record.value or b"" for record in rig.records(f"{rig.name}-deliveries"))
     assert SECRET not in shown + first.log + second.log + stored.decode()
+
+
+def test_alerts_that_were_deleted_unread_are_reported(rig):
+    topic, losses = rig.topology.outputs["alerts"], []
+    rig.create_topic(topic, 2)
+    rig.produce(topic, [(0, b"key", b"%d" % number) for number in range(5)])
+
+    async def read(position):
+        async with rig.connection.consumer() as consumer:
+            cursor = Cursor(consumer, topic, position, losses.append)
+            values = [each.value async for records in cursor.read_to_end() for each in records]
+            return values, cursor.position
+
+    _, position = asyncio.run(read(Position("", [])))
+    rig.admin("delete_records", {TopicPartition(topic, 0): RecordsToDelete(3)})
+    assert asyncio.run(read(position._replace(offsets=[1, 0]))) == ([b"3", b"4"], position)
+    assert asyncio.run(read(position._replace(topic_id="other"))) == ([b"3", b"4"], position)
+    assert "deleted 2 offsets" in losses[0] and "read anew" in losses[1] and len(losses) == 2
 
 
 def test_marks_outlast_their_alerts_and_score_a_backtest(rig, tmp_path):

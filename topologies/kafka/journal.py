@@ -1,6 +1,6 @@
 """One writer's keys in a compacted topic. They change together, and opening it fences the last."""
 
-import uuid
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
@@ -14,7 +14,9 @@ from .reading import bounds, records_between
 from .settings import KafkaSettings
 from .writing import commit
 
-_CLAIM = b"claim"
+CLAIM_KEY = b"claim"
+"""A writer sends it on opening, and again while it reads, so that others know that it is there."""
+_CLAIM_SECONDS = 0.5
 
 
 class Journal:
@@ -34,7 +36,7 @@ class Journal:
 
     async def _read(self, consumer: Any) -> None:
         """Up to a record of our own, since another writer's open transaction hides all after it."""
-        claim = await self.commit([(_CLAIM, uuid.uuid4().hex.encode())])
+        claim, claimed = await self.commit([(CLAIM_KEY, b"")]), time.monotonic()
         consumer.assign([self._place])
         first, _ = await bounds(consumer, self._place)
         async for records in records_between(consumer, self._place, first, claim + 1):
@@ -44,6 +46,9 @@ class Journal:
                     self.found.pop(key, None)
                     if record.value is not None:
                         self.found[key] = record.value
+            if time.monotonic() > claimed + _CLAIM_SECONDS:
+                await self.commit([(CLAIM_KEY, b"")])
+                claimed = time.monotonic()
 
 
 @asynccontextmanager
