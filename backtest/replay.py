@@ -41,6 +41,17 @@ class Replay:
         self.partitions = 1 + max(place.partition for place in self._spans)
         self.size = sum(span.stop - span.warm_from for span in self._spans.values())
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether it starts after a partition's first record."""
+        return any(span.warm_from for span in self._spans.values())
+
+    def narrow_to(self, partition: int) -> None:
+        """Read only what gives the batches of this partition."""
+        if not self._is_merged:
+            self._spans = {p: span for p, span in self._spans.items() if p.partition == partition}
+            self.size = sum(span.stop - span.warm_from for span in self._spans.values())
+
     def batches(self) -> Iterator[Batch]:
         return blocking(self._merged() if self._is_merged else self._in_turn())
 

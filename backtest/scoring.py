@@ -80,7 +80,9 @@ def latest(records: Iterable[Alert]) -> list[Alert]:
     """Each alert's last record, with `announced`: when its first record went out, and why."""
     alerts: dict[object, Alert] = {}
     for record in records:
-        earlier = alerts.get(record["id"], {"announced": record["detected"]})
+        earlier = alerts.get(
+            record["id"], {"announced": record.get("announced", record["detected"])}
+        )
         kept = [key for key in EVIDENCE_FIELDS if key in earlier and record.get(key) is None]
         alerts[record["id"]] = record | {key: earlier[key] for key in ("announced", *kept)}
     return list(alerts.values())

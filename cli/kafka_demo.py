@@ -21,9 +21,9 @@ from ..topologies import Topology
 from ..topologies.kafka.connection import TRANSIENT, Connection
 from ..topologies.kafka.local_broker import LocalBroker, kafka_libraries
 from ..topologies.kafka.preparing import prepare_worker
-from ..topologies.kafka.publishing import publish
+from ..topologies.kafka.publishing import Outgoing, publish
 from ..topologies.kafka.reading import blocking, follow, unprocessed
-from ..topologies.kafka.topics import changelog_topic
+from ..topologies.kafka.topics import changelog_topic, marks_topic
 from .options import load
 from .terminal import progress, say
 from .watch import announce
@@ -53,20 +53,26 @@ def watch_night(reading: Reading, broker: str | None, port: int) -> None:
     """Serves the live page while the night is played, and afterwards until Ctrl-C."""
 
     async def show(connection: Connection, topology: Topology, worker: _Worker) -> None:
-        page = serve(Monitor(topology, connection, None), port, announce)
-        await asyncio.gather(page, _play(reading, connection, topology, worker))
+        records = list(outgoing(reading, topology.sources["source"], _SPEED))
+        past, future = records[: len(records) // 2], records[len(records) // 2 :]
+        await _send_at_once(past, reading, connection, topology, worker)
+        page = serve(Monitor(topology, connection, None, allow_writes=True), port, announce)
+        await asyncio.gather(page, _play(future, connection, topology))
 
     with_periods = {"steps.robustperiod.enabled": "true"}
     with suppress(KeyboardInterrupt), _pipeline(broker, with_periods) as running:
         asyncio.run(show(*running))
 
 
-async def _play(
-    reading: Reading, connection: Connection, topology: Topology, worker: _Worker
+async def _send_at_once(
+    past: list[Outgoing],
+    reading: Reading,
+    connection: Connection,
+    topology: Topology,
+    worker: _Worker,
 ) -> None:
-    """The first half at once, so that the page opens with alerts."""
-    records = list(outgoing(reading, topology.sources["source"], _SPEED))
-    past, future = records[: len(records) // 2], records[len(records) // 2 :]
+    """So that the page opens with alerts, and on a worker that is at work."""
+    say("the page opens when the worker has taken the first half of the night")
     garbled = past[-1]._replace(value=past[-1].value[:60])
     stale = Sample(reading.curves[0].series, reading.curves[0].times.item(0) + 0.5, 0.0)
     past += [garbled, garbled._replace(value=wire.encode(stale))]
@@ -74,11 +80,14 @@ async def _play(
         pass
     async for _ in _catching_up(connection, topology, worker):
         pass
+
+
+async def _play(future: list[Outgoing], connection: Connection, topology: Topology) -> None:
     say(f"playing the second half of the night at {_SPEED:g} times its speed")
     paced = (record._replace(due=record.due - future[0].due) for record in future)
     async for _ in publish(connection, topology, "source", paced):
         pass
-    say("the night is over, so the page will soon say that the source is silent")
+    say("the night is over, so the page says that the source has ended")
 
 
 @contextmanager
@@ -118,7 +127,11 @@ async def _catching_up(
 
 
 async def _delete_topics(connection: Connection, topology: Topology) -> None:
-    topics = [f"{topology.name}.samples", changelog_topic(topology, "source")]
+    topics = [
+        f"{topology.name}.samples",
+        changelog_topic(topology, "source"),
+        marks_topic(topology),
+    ]
     with suppress(*TRANSIENT):
         async with connection.admin() as admin:
             await admin.delete_topics([*topics, *topology.outputs.values()])

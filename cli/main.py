@@ -24,6 +24,7 @@ COMMANDS = (
     "mark",
     "mute",
     "marks",
+    "explain",
     "replay",
     "backtest",
     "check",

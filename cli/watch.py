@@ -29,6 +29,13 @@ def watch(
     ] = None,
     settings: SetOption = None,
     broker: BrokerOption = None,
+    allow_writes: Annotated[
+        bool,
+        typer.Option(
+            "--allow-writes",
+            help="Let whoever can open the page acknowledge and mark alerts, and mute series.",
+        ),
+    ] = False,
 ) -> None:
     """Serve a live page of the alerts and of the pipeline's health, until Ctrl-C."""
     import asyncio
@@ -44,7 +51,7 @@ def watch(
     loaded, connection = load(topology, settings), Connection.from_environment(broker)
     asyncio.run(connection.check())
     with suppress(KeyboardInterrupt):
-        asyncio.run(serve(Monitor(loaded, connection, seconds), port, announce))
+        asyncio.run(serve(Monitor(loaded, connection, seconds, allow_writes), port, announce))
 
 
 def announce(address: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .outputs import WHOLE_FIELD
-from .wording import clock_text, duration_text, kind_text, pair_text, time_text
+from .wording import clock_text, duration_text, kind_text, numbers_text, time_text
 
 Alert = Mapping[str, Any]
 
@@ -27,7 +27,7 @@ class AlertWords(NamedTuple):
     series: str
     what: str  # "flare", "too high", "stuck value"
     state: str  # "open", "closed", "cut off" or "retracted"
-    moment: float  # a flare's peak, or the start of anything that has no peak to speak of
+    moment: float  # as from `moment_of`
     time: str  # that moment
     clock: str  # its zone or time system
     lasts: str
@@ -49,10 +49,15 @@ def is_open(alert: Alert) -> bool:
     return alert["status"] == "initial" and not _is_told_at_once(alert)
 
 
+def moment_of(alert: Alert) -> float:
+    """A flare's peak, or the start of anything that has no peak to speak of."""
+    return alert["peak" if _has_peak(alert) else "start"]
+
+
 def alert_words(alert: Alert, zone: str = "UTC") -> AlertWords:
     """`alert` is a record, of which only the kind, status, series and times need be sound."""
     system = str(alert.get("time_system", "unknown"))
-    moment = alert["peak" if _has_peak(alert) else "start"]
+    moment = moment_of(alert)
     is_measured = alert["status"] != "retraction" and alert.get("cause") != "frozen"
     sigmas = _number(alert, "significance") if is_measured else None
     return AlertWords(
@@ -94,7 +99,7 @@ def evidence_text(alert: Alert) -> str:
     statistic, threshold, window = (_number(alert, name) for name in EVIDENCE_FIELDS)
     if statistic is None or threshold is None:
         return ""
-    cause, (value, bar) = alert.get("cause"), pair_text(statistic, threshold, 3)
+    cause, (value, bar) = alert.get("cause"), numbers_text([statistic, threshold], 3)
     if alert["kind"] == "field" and cause:
         return f"{math.ceil(threshold)} or more sensors had such a fault together."
     if cause == "silent":
@@ -104,7 +109,7 @@ def evidence_text(alert: Alert) -> str:
     if cause == "frozen":
         return f"It repeated {statistic:.0f} times, and {threshold:.0f} repeats count as stuck."
     if cause in ("limit", "reset"):
-        value, bar = pair_text(statistic, threshold)
+        value, bar = numbers_text([statistic, threshold])
         bound = "its limit of" if cause == "limit" else "half of its count, which was"
         return f"It read {value}, {'over' if statistic > threshold else 'under'} {bound} {bar}."
     if alert["kind"] == "period_change":
@@ -115,7 +120,7 @@ def evidence_text(alert: Alert) -> str:
 
 
 def samples_text(count: float) -> str:
-    return f"{count:,.0f} sample{'s' * (count != 1)}"
+    return f"{count:,.0f} sample{'' if count == 1 else 's'}"
 
 
 def _is_told_at_once(alert: Alert) -> bool:
@@ -172,8 +177,8 @@ def _size(alert: Alert, system: str) -> str:
         return f"{duration_text(after, system)} in place of {duration_text(before, system)}"
     if observed is None or expected is None:
         amplitude = _number(alert, "amplitude")
-        return "" if amplitude is None else f"amplitude {pair_text(amplitude, 0.0)[0]}"
-    value, other = pair_text(observed, expected)
+        return "" if amplitude is None else f"amplitude {numbers_text([amplitude])[0]}"
+    value, other = numbers_text([observed, expected])
     forms = {
         "frozen": f"stuck at {value}",
         "limit": f"{value} against a limit of {other}",

@@ -1,7 +1,7 @@
 """Durations, times and kinds of alert as people say them. Records keep their numbers and codes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -73,7 +73,11 @@ def period_text(period: float, time_system: str, sigma: float | None = None) -> 
     """
     unit = seconds_per_unit(time_system)
     if unit and unit < SECONDS_PER_DAY:
-        return seconds_text(period * unit)
+        seconds, minutes = period * unit, round(period * unit / 60)
+        # From a day on, `seconds_text` has whole hours, and a period near the day would be it.
+        if SECONDS_PER_DAY <= seconds < 2 * SECONDS_PER_DAY and 2 < minutes % 60 < 58:
+            return f"{minutes // 60} h {minutes % 60} min"
+        return seconds_text(seconds)
     if not sigma or not 0 < sigma < period:
         return f"{period:.6g}{' d' * bool(unit)}"
     decimals = max(1 - math.floor(math.log10(sigma)), 0)
@@ -104,6 +108,11 @@ def clock_text(time_system: str, zone: str = "UTC") -> str:
     )
 
 
+def moment_text(time: float, time_system: str, zone: str = "UTC") -> str:
+    """A time with its zone or time system."""
+    return f"{time_text(time, time_system, zone)} {clock_text(time_system, zone)}".strip()
+
+
 def zone_of(zone: str) -> tzinfo:
     """A zone is a name such as "Europe/Berlin", or a fixed offset such as "UTC-05:00"."""
     if zone == "UTC" or zone.startswith(("UTC+", "UTC-")):
@@ -111,25 +120,27 @@ def zone_of(zone: str) -> tzinfo:
     return ZoneInfo(zone)
 
 
-def pair_text(one: float, other: float, digits: int = 4) -> tuple[str, str]:
-    """Two numbers to the same place, with `digits` digits and at least two of their difference.
+def numbers_text(numbers: Sequence[float], digits: int = 4) -> list[str]:
+    """All to the same place, with `digits` digits and at least two of their range. NaN is blank.
 
-    >>> pair_text(1_250_040.3, 1_250_000.1), pair_text(41.9713, 50.0382), pair_text(2e-9, 0)
-    (('1250040', '1250000'), ('41.97', '50.04'), ('2e-09', '0'))
+    >>> numbers_text([1_250_040.3, 1_250_000.1]), numbers_text([41.9713, 50.0382])
+    (['1250040', '1250000'], ['41.97', '50.04'])
     """
-    size, gap = max(abs(one), abs(other)), abs(one - other)
-    if not 0 < size < math.inf:
-        return f"{one:g}", f"{other:g}"
-    first = math.floor(math.log10(size))
+    known = [number for number in numbers if math.isfinite(number)] or [0.0]
+    size, gap = max(map(abs, known)), max(known) - min(known)
+    first = math.floor(math.log10(size or 1))
     if 0 < gap < math.inf:
         digits = min(max(digits, first - math.floor(math.log10(gap)) + 2), _MOST_DIGITS)
-    if not -5 < first < 12:
-        return f"{one:.{digits}g}", f"{other:.{digits}g}"
     places = max(digits - 1 - first, 0)
-    texts = [f"{round(each, places) + 0.0:.{places}f}" for each in (one, other)]
-    while places and all(text.endswith("0") for text in texts):
-        texts, places = [text[:-1].rstrip(".") for text in texts], places - 1
-    return texts[0], texts[1]
+    while places and all(round(number, places) == round(number, places - 1) for number in known):
+        places -= 1
+
+    def text(number: float) -> str:
+        if not -5 < first < 12:
+            return f"{number:.{digits}g}"
+        return f"{round(number, places) + 0.0:.{places}f}"
+
+    return [text(number) if math.isfinite(number) else "" for number in numbers]
 
 
 def kind_text(alert: Mapping[str, Any]) -> str:
@@ -139,7 +150,7 @@ def kind_text(alert: Mapping[str, Any]) -> str:
     ('flare', 'too high')
     """
     kind, cause = str(alert["kind"]), alert.get("cause")
-    if not isinstance(cause, str):
+    if not (cause and isinstance(cause, str)):
         return _KINDS.get(kind, kind)
     if kind == "field":
         return "many sensors silent" if cause == "silent" else "many sensors at once"

@@ -69,7 +69,7 @@ function showSeries(name) {
     ...(series.bands && !series.judged ? [] : modelLegend(chart.lines, "trend")),
     ...(series.judged ? ["statistic", "threshold"].map((line) => [line, COLOURS[line]]) : []),
     ...[...new Set(alerts.map((alert) => alert.words.what))].sort().map((what) => [what, colourOf(what)]),
-    ...(series.labels.length ? [["label", COLOURS.label]] : []),
+    ...(series.labels.length ? [[series.judged ? "the time in question" : "label", COLOURS.label]] : []),
   ]);
 }
 

@@ -100,14 +100,14 @@ class FoldSection {
     const samples = get("detrend").checked ? withoutTrend(this.samples, period) : this.samples;
     const tolerance = Math.min(REFINE_SIGMAS * sigma / period || Infinity, SAME_PERIOD);
     this.period = get("refine").checked ? refinedPeriod(samples, period, tolerance) : period;
-    this.write(this.period === period ? named : periodText(this.period, system, 9));
+    this.write(named);
     this.fold.show(samples, this.period, this.series.magnitudes);
     get("folded").textContent = [
       `${count.toLocaleString("en")} samples`,
       this.sinceChange ? " since the period changed" : "",
       this.series.sample.length * 3 / 4 < SAMPLE_BYTES * this.series.usable ? ", drawn at random" : "",
       `. Phase 0 is at ${timeText(samples.times[0], system)}${timeUnitText(system)}.`,
-      this.period === period ? "" : ` The period is refined from ${named} on these samples.`,
+      this.period === period ? "" : ` The period is refined to ${periodText(this.period, system, 9)} on these samples.`,
     ].join("");
   }
 

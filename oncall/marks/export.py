@@ -1,6 +1,7 @@
 """Verdicts as a label file for a backtest."""
 
 import csv
+import io
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -30,10 +31,15 @@ def labels_of(marks: Iterable[Mark], alerts: Iterable[Mapping[str, Any]]) -> lis
 
 
 def write_labels(path: Path, labels: Iterable[Label]) -> None:
+    path.write_bytes(labels_text(labels).encode())
+
+
+def labels_text(labels: Iterable[Label]) -> str:
     """The name is not the first cell, where a `#` would begin a comment."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with io.StringIO() as file:
         file.write("start,end,series,kind,ignore\n")
         rows = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for series, kind, start, end, ignore in labels:
             kind = kind if kind.isidentifier() else _AS_TEXT + kind
             rows.writerow([start, end, _AS_TEXT + series, kind, int(ignore)])
+        return file.getvalue()

@@ -72,7 +72,7 @@ class SampleCollector(ABC):
 
     def take(self, record: Stored) -> None:
         self._patience -= cost([record])
-        for rows in self._rows_of(record):
+        for rows in self.rows_of(record):
             if len(rows := rows[np.isfinite(rows[:, 0])]):
                 self._pieces.append(rows)
                 times = rows[:, 0]
@@ -94,7 +94,7 @@ class SampleCollector(ABC):
         """The last time in a record of any series, or NaN."""
 
     @abstractmethod
-    def _rows_of(self, record: Stored) -> list[Floats]: ...
+    def rows_of(self, record: Stored) -> list[Floats]: ...
 
     def _in_frame(self, names: list[str], values: Floats) -> float | None:
         """None if the frame does not hold the series."""
@@ -111,6 +111,7 @@ class SourceCollector(SampleCollector):
     def __init__(self, window: Window, source: Source) -> None:
         super().__init__(window)
         self._decode, self.magnitudes = source.decoder(), source.magnitudes
+        self.time_system: str | None = None  # if the series' own records state one
         # Most records are passed over unparsed. A producer may escape some letters of a name,
         # and gives the band apart.
         plain = re.findall(r"[A-Za-z0-9_. -]+", window.series.rsplit(":", 1)[0])
@@ -124,7 +125,7 @@ class SourceCollector(SampleCollector):
                 return float(found.times[-1]) if found.as_of is None else found.as_of
         return math.nan
 
-    def _rows_of(self, record: Stored) -> list[Floats]:
+    def rows_of(self, record: Stored) -> list[Floats]:
         value = record.value or b""
         if (self._is_native or value.startswith(wire.MARK)) and self._needle not in value:
             return []
@@ -132,6 +133,7 @@ class SourceCollector(SampleCollector):
         for found in _each_band(decode_record(self._decode, as_record(record))):
             if own := self._rows_in(found):
                 pieces += own
+                self.time_system = (found.about and found.about.time_system) or self.time_system
                 if found.about and found.about.magnitudes is not None:
                     self.magnitudes = found.about.magnitudes
         return pieces
@@ -202,7 +204,7 @@ class ComponentCollector(SampleCollector):
         time = fields_of(record).get("time")
         return number(time[-1] if isinstance(time, list) and time else time)
 
-    def _rows_of(self, record: Stored) -> list[Floats]:
+    def rows_of(self, record: Stored) -> list[Floats]:
         value = record.value or b""
         if (self._window.series.encode() if is_arrow(value) else self._quoted) not in value:
             return []

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...backtest.recording import Lines
-from ...backtest.report.curves import packed
+from ...backtest.report.curves import packed, worded_periods
+from ...schemas.alert_wording import EVIDENCE_FIELDS, evidence_text
 from ...schemas.messages import Floats
 from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.transient_wording import transient_text
@@ -18,7 +19,7 @@ from ...topologies import Topology
 from ...topologies.kafka.searching import Budget, Partition, Partitions
 from ...topologies.kafka.topics import keyed_topic
 from ...topologies.spec.plan import EVERY_SOURCE
-from ...topologies.spec.topology import planned_steps
+from ...topologies.spec.topology import display_zone, planned_steps
 from .collectors import (
     MOST_SAMPLES,
     BinCollector,
@@ -37,6 +38,7 @@ _CYCLES = 5  # of the period, before the event, for the fold
 _DRAWN_POINTS = 8000
 _ROUNDING = 1e-6  # by which the components may not add up to a value
 _CARRIED = "These are the samples that the alert carries. No others were found in the topics."
+_GONE = "The alert is no longer in Kafka, and its samples were not found there."
 _NOT_FOUND = (
     "Its samples were not found. Retention may have deleted them, or they lie too far from the "
     "alert in the source and components topics."
@@ -54,23 +56,37 @@ class CurveSearch:
     async def run(self) -> dict[str, Any]:
         record, series = await self._record(), None
         for source, home in self._homes():
-            if planned_steps(self._topology, source)[0].max_bands:
-                series = await self._object(source, home, number(record.get("detected")))
-            else:
-                series = await self._series(source, home)
-            if series:
+            if series := await self.drawn_from(source, home, number(record.get("detected"))):
                 break
         else:
             series = self._carried(record)
-            self._notes = [_CARRIED if series else _NOT_FOUND]
-        found = {"record": record, "story": _story(record), "series": series}
-        return found | {"notes": list(dict.fromkeys(self._notes)), "growing": self._growing}
+            self._notes = [_CARRIED if series else _NOT_FOUND if record else _GONE]
+        story = _story(record, display_zone(self._topology))
+        told = {"record": record, "story": story, "why": evidence_text(record) if record else ""}
+        return told | {"series": series, "notes": self.notes, "growing": self._growing}
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(self._notes))
+
+    async def drawn_from(self, source: str, home: int, detected: float) -> dict[str, Any] | None:
+        """The curve, if that partition of the source has it."""
+        if planned_steps(self._topology, source)[0].max_bands:
+            return await self._object(source, home, detected)
+        return await self._series(source, home)
 
     async def _record(self) -> dict[str, Any]:
-        """With the fields that the table does not keep."""
+        """The latest, with the fields that the table does not keep."""
+        record = await self._record_at(self._alert["offset"])
+        if record and record.get("statistic") is None:
+            first = await self._record_at(self._alert["first_offset"])
+            record |= {name: first[name] for name in EVIDENCE_FIELDS if name in first}
+        return record
+
+    async def _record_at(self, offset: int) -> dict[str, Any]:
         alert = self._alert
         partition = await self._output("alerts", alert["partition"])
-        stored = await partition.record_from(alert["offset"]) if partition else None
+        stored = await partition.record_from(offset) if partition else None
         fields = fields_of(stored) if stored else {}
         return fields if fields.get("id") == alert["id"] else {}
 
@@ -91,13 +107,14 @@ class CurveSearch:
     def _drawn(self, lines: Lines, magnitudes: bool, bins: list, periods: list) -> dict[str, Any]:
         alert = self._alert
         about = {"name": alert["series"], "timeSystem": alert["time_system"], "labels": []}
-        marks = {"magnitudes": magnitudes, "bins": bins, "periods": periods}
+        marks: dict[str, Any] = {"magnitudes": magnitudes, "bins": bins}
+        marks["periods"] = [worded_periods(found, alert["time_system"]) for found in periods]
         return about | marks | packed(lines, _DRAWN_POINTS, [alert["peak"]], _DRAWN_POINTS)
 
     def _homes(self) -> list[tuple[str, int]]:
         """The partitions of the sources whose alerts go where this one lies."""
         counts, topology = self._partitions.counts, self._topology
-        stride = counts.get(topology.outputs["alerts"], 1)
+        stride = counts.get(topology.outputs["alerts"]) or 1
         first = self._alert["partition"]
         return [
             (source, home)
@@ -201,9 +218,9 @@ class CurveSearch:
         return await self._partitions.open(self._topology.outputs.get(output), home)
 
 
-def _story(record: dict[str, Any]) -> str:
+def _story(record: dict[str, Any], zone: str) -> str:
     try:
-        return transient_text(record) if record.get("kind") == "transient" else ""
+        return transient_text(record, zone) if record.get("kind") == "transient" else ""
     except (
         ArithmeticError,
         ValueError,

@@ -12,6 +12,9 @@ _EXCERPT = 400  # characters
 
 class DeadLetterTally:
     def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
         self._reasons: dict[str, dict[str, Any]] = {}
         self._read_bytes = 0
 

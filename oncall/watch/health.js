@@ -2,7 +2,7 @@
 // The top of the page, and the dead letters.
 
 const UNKNOWN = "\u2013";
-const STATES = { fault: "Not live", warning: "Live, with a warning", waiting: "Connecting" };
+const STATES = { fault: "Not live", warning: "Live, with a warning", waiting: "Connecting", note: "Live" };
 
 function agoText(seconds) {
   if (seconds < 2) return "just now";
@@ -17,7 +17,7 @@ function showHealth(name, { findings, samples_per_second: rate, silent_seconds: 
   redraw(byId("findings"), findings, () => findings.map(
     ({ level, title, detail }) => element("p", [element("b", title), " ", detail], { className: level }),
   ));
-  byId("rate").textContent = known(rate, () => Number(rate.toPrecision(3)).toLocaleString("en"));
+  byId("rate").textContent = known(rate, () => rate.toLocaleString("en", { maximumSignificantDigits: rate < 0.1 ? 1 : rate < 1 ? 2 : 3 }));
   byId("arrival").textContent = known(silent, () => agoText(silent));
   byId("lag").textContent = known(lag, () =>
     counted(lag, "record") + (late >= 1 ? `, ${secondsText(Math.round(late))}` : ""));
@@ -38,17 +38,10 @@ function showDeadLetters(letters) {
       ]),
       element("div", [letter.series, letter.detail].filter(Boolean).join(": ")),
       element("pre", letter.original),
-      element("div", `${timeText(letter.stamp, "unix_ms")} UTC, from ${letter.origin}` +
+      element("div", `${timeText(letter.stamp, "unix_ms")} ${zone}, from ${letter.origin}` +
         (letter.encoding === "base64" ? ", shown in base64" : ""), { className: "quiet" }),
     ], { open: opened.includes(letter.reason) });
     row.dataset.reason = letter.reason;
     return row;
   }));
-}
-
-// Leaves an element alone while its data stay the same, so that text in it can be selected.
-function redraw(parent, data, children) {
-  const text = JSON.stringify(data);
-  if (text !== parent.drawnFrom) parent.replaceChildren(...children());
-  parent.drawnFrom = text;
 }

@@ -1,14 +1,19 @@
 """Says whether no alerts means a quiet night, or that something is broken."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from ...schemas.files.table import listed
+from ...schemas.source import Source
 from ...schemas.times import duration_seconds
 from ...schemas.wording import seconds_text
 from ...topologies.kafka.following import ANSWER_SECONDS, Feed, Link
-from ...topologies.kafka.gauging import Flow, Gauge
+from ...topologies.kafka.gauging import Gauge
 
+LEVELS = ("fault", "warning", "waiting", "note")
+
+_NAMED_SERIES = 3
 _LEAST_SILENCE = 10.0  # seconds
 _MISSED_ARRIVALS = 3
 _STUCK_SECONDS = 10.0  # longer than a worker takes to hand a partition over
@@ -16,21 +21,25 @@ _LATE_SECONDS = 30.0
 
 
 class Finding(NamedTuple):
-    level: str  # "fault", "warning" or "waiting"
+    level: str  # one of LEVELS
     title: str
     detail: str
 
 
 def health(
-    gauges: list[Gauge], alerts: Feed | None, others: list[Feed], silence: float | None
+    gauges: list[Gauge],
+    alerts: Feed | None,
+    others: list[Feed],
+    silence: float | None,
+    more: Iterable[Finding] = (),
 ) -> dict[str, Any]:
     """Figures that cannot be known are None, never zero."""
     links = [gauge.link for gauge in gauges] + [feed.link for feed in (alerts, *others) if feed]
-    findings = [*_of_links(links), *_of_alerts(alerts)]
+    findings = [*_of_links(links), *_of_alerts(alerts), *more]
     current = [gauge for gauge in gauges if _in_touch(gauge.link)]
     for gauge in current:
         findings += [*_of_arrivals(gauge, silence), *_of_workers(gauge)]
-    findings.sort(key=lambda finding: ("fault", "warning", "waiting").index(finding.level))
+    findings.sort(key=lambda finding: LEVELS.index(finding.level))
     figures = dict.fromkeys(("samples_per_second", "silent_seconds", "lag", "lag_seconds"))
     if len(current) == len(gauges) and any(gauge.flows for gauge in gauges):
         figures |= _figures(gauges)
@@ -69,28 +78,37 @@ def _of_arrivals(gauge: Gauge, silence: float | None) -> Iterator[Finding]:
     if not flows:
         yield Finding("fault", f"There is no topic {topic}", "A worker creates it when it starts.")
         return
-    if silence is None and gauge.source.cadence:
-        silence = max(_MISSED_ARRIVALS * duration_seconds(gauge.source.cadence), _LEAST_SILENCE)
-    used = [(now - flow.arrived, flow) for flow in flows if flow.arrived is not None]
-    silent = [age for age, flow in used if age > (silence or _usual_silence(flow))]
-    if not used and any(flow.end > flow.first and not flow.sampled_at for flow in flows):
+    silence = silence or stated_silence(gauge.source)
+    used = [(now - f.arrived, f) for f in flows if f.arrived is not None and not f.has_ended]
+    overdue = [(age, flow) for age, flow in used if age > (silence or usual_silence(flow.pauses))]
+    silent = [age for age, _ in overdue]
+    names = [name for _, flow in overdue for name in flow.series]
+    heard = f" The last to be heard there: {listed(names, _NAMED_SERIES)}." * bool(names)
+    if not used and any(flow.has_ended for flow in flows):
+        yield Finding("note", "The source has ended", f"{topic} closes with end markers.")
+    elif not used and any(flow.end > flow.first and not flow.sampled_at for flow in flows):
         yield Finding("waiting", f"Reading {topic}", "")
     elif not used:
         yield Finding("fault", "The source is silent", f"{topic} holds no records.{copied}")
     elif len(silent) == len(used):
         detail = f"Nothing has arrived in {topic} for {seconds_text(round(min(silent)))}."
-        yield Finding("fault", "The source is silent", detail + copied)
+        yield Finding("fault", "The source is silent", detail + heard + copied)
     elif silent:
         detail = (
             f"Nothing has arrived in {len(silent)} of the {len(used)} partitions of {topic} that "
             f"are in use, for {seconds_text(round(min(silent)))} or more."
         )
-        yield Finding("warning", "Part of the source is silent", detail)
+        yield Finding("warning", "Part of the source is silent", detail + heard)
 
 
-def _usual_silence(flow: Flow) -> float:
+def stated_silence(source: Source) -> float | None:
+    """The seconds after which a source that states its cadence counts as silent."""
+    return usual_silence([duration_seconds(source.cadence)]) if source.cadence else None
+
+
+def usual_silence(pauses: Iterable[float]) -> float:
     """From the upper quartile of the pauses, so that neither bursts nor one outage set it."""
-    pauses = sorted(flow.pauses)
+    pauses = sorted(pauses)
     usual = pauses[3 * (len(pauses) - 1) // 4] if pauses else 0.0
     return max(_MISSED_ARRIVALS * usual, _LEAST_SILENCE)
 
@@ -117,9 +135,8 @@ def _of_workers(gauge: Gauge) -> Iterator[Finding]:
 def _figures(gauges: list[Gauge]) -> dict[str, Any]:
     flows = [flow for gauge in gauges for flow in gauge.flows.values()]
     figures: dict[str, Any] = {}
-    if all(flow.offsets_per_second is not None for flow in flows):
-        rates = ((f.offsets_per_second or 0) * (f.samples_per_offset or 0) for f in flows)
-        figures["samples_per_second"] = sum(rates)
+    if None not in (rates := [flow.samples_per_second(time.time()) for flow in flows]):
+        figures["samples_per_second"] = sum(filter(None, rates))
     if arrivals := [flow.arrived for flow in flows if flow.arrived is not None]:
         figures["silent_seconds"] = time.time() - max(arrivals)
     if not any(gauge.lag_problem for gauge in gauges):

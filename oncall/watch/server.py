@@ -12,7 +12,9 @@ from aiohttp.typedefs import Handler
 
 from ...backtest import report
 from ...schemas.errors import EpicycleError
+from ...schemas.limits import NAME_CHARACTERS
 from ...topologies.kafka.connection import KafkaProblem
+from ..marks.export import labels_of, labels_text
 from .alerts import ORDERS
 from .monitor import Monitor
 
@@ -26,7 +28,7 @@ _FILES = {
         "text/javascript",
         [
             *(_REPORT / name for name in _SHARED_SCRIPTS),
-            *(_HERE / name for name in ("health.js", "event.js", "page.js")),
+            *(_HERE / name for name in ("health.js", "marks.js", "event.js", "page.js")),
         ],
     ),
 }
@@ -41,6 +43,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _MOST_ROWS = 2000
+_MOST_BYTES = 2**16  # of a request
 
 
 async def serve(monitor: Monitor, port: int, announce: Callable[[str], None]) -> None:
@@ -89,7 +92,8 @@ def _application(monitor: Monitor) -> web.Application:
         if not (limit.isdecimal() and len(limit) < 9 and 0 < int(limit) <= _MOST_ROWS):
             raise web.HTTPBadRequest(text=f"limit must be from 1 to {_MOST_ROWS}")
         kind, series = query.get("kind", ""), query.get("series", "")
-        return _json(monitor.alerts.select(kind, series, order, int(limit)))
+        found = monitor.alerts.select(kind, series, order, int(limit))
+        return _json(found | {"rows": list(map(monitor.worded, found["rows"]))})
 
     def named_alert(request: web.Request) -> dict[str, Any]:
         if (found := monitor.alerts.find(request.query.get("id", ""))) is None:
@@ -97,17 +101,33 @@ def _application(monitor: Monitor) -> web.Application:
         return found
 
     async def alert(request: web.Request) -> web.Response:
-        return _json(named_alert(request))
+        return _json(monitor.worded(named_alert(request)))
 
     async def curve(request: web.Request) -> web.Response:
-        try:
-            return _json(await monitor.curve(named_alert(request)))
-        except KafkaProblem as error:
-            raise web.HTTPServiceUnavailable(text=str(error)) from None
+        return _json(await monitor.curve(named_alert(request)))
 
-    app = web.Application(middlewares=[_own_host_only])
+    async def series(request: web.Request) -> web.Response:
+        if not 0 < len(name := request.query.get("name", "")) <= NAME_CHARACTERS:
+            raise web.HTTPBadRequest(text=f"A series' name has 1 to {NAME_CHARACTERS} characters.")
+        return _json(await monitor.series(name))
+
+    async def labels(_: web.Request) -> web.Response:
+        text = labels_text(labels_of(monitor.marks.marks(), monitor.alerts.all()))
+        saved = {"Content-Disposition": 'attachment; filename="labels.csv"'}
+        return web.Response(text=text, content_type="text/csv", headers=saved)
+
+    async def marks(request: web.Request) -> web.Response:
+        if monitor.marking is None:
+            raise web.HTTPForbidden(text="This page only reads. Start it with --allow-writes.")
+        _require_own_page(request)
+        await monitor.marking.take(await request.read())
+        return _json({})
+
+    app = web.Application(middlewares=[_own_host_only, _plain_errors], client_max_size=_MOST_BYTES)
+    readers = status, alerts, alert, curve, series, labels
     app.add_routes([web.get(path, file) for path in files])
-    app.add_routes([web.get(f"/{each.__name__}", each) for each in (status, alerts, alert, curve)])
+    app.add_routes([web.get(f"/{each.__name__}", each) for each in readers])
+    app.add_routes([web.post("/marks", marks)])
     app.on_response_prepare.append(_add_headers)
     return app
 
@@ -119,6 +139,25 @@ async def _own_host_only(request: web.Request, handler: Handler) -> web.StreamRe
     if name not in _HOST_NAMES or not (port.isdecimal() or not port):
         raise web.HTTPForbidden(text=f"This page answers only to {' and '.join(_HOST_NAMES)}.")
     return await handler(request)
+
+
+@web.middleware
+async def _plain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except KafkaProblem as error:
+        raise web.HTTPServiceUnavailable(text=str(error)) from None
+    except EpicycleError as error:
+        raise web.HTTPBadRequest(text=str(error)) from None
+
+
+def _require_own_page(request: web.Request) -> None:
+    """A browser lets another site's page send JSON only if we agree first, and says whose it is."""
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    own = f"http://{request.headers['Host']}"
+    if request.headers.get("Origin", own).lower() != own.lower():
+        raise web.HTTPForbidden(text="Only this page itself may write.")
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..contract.bank import Layout
+from ..contract.evidence import WarmUp
 from ..contract.operator import Operator, Result
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
@@ -15,7 +16,7 @@ from . import model, published, state
 from .migration import carry_over
 from .params import AstdParams
 from .search import WORK_SHAPE
-from .state import CALENDAR_SEASONS, MAX_SEASONS, OWN_NODES, SHARED_NODES
+from .state import CALENDAR_SEASONS, MAX_SEASONS, OWN_NODES, SHARED_NODES, WARM_UP
 
 _PUBLISHED_WINDOW, _PUBLISHED_GAMMA, _GAMMA = 300, 0.7, 0.2
 
@@ -40,6 +41,7 @@ class Astd(Operator):
     Params = AstdParams
     outputs = ("components",)
     columns = ("trend", "seasonal", "residual", "period", "adjusted")
+    warm_up = WarmUp(WARM_UP)
     variants = ({}, {"method": "published"}, {"periods": [25, 40]}, {"time_periods": [20, 40]})
     version = 3
 
@@ -51,6 +53,7 @@ class Astd(Operator):
             window = chosen.window or _PUBLISHED_WINDOW
             plan = make_plan(window, tapered=False, damped=True)
             gamma = chosen.gamma or _PUBLISHED_GAMMA
+            self.warm_up = WarmUp(window)
             self._constants = [published.tricube(window), plan, gamma, chosen.max_gap]
             return
         if chosen.periods_from:

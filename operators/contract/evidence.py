@@ -44,6 +44,10 @@ EVIDENCE_FIELDS = [("statistic", "f8"), ("threshold", "f8"), ("window", "i8")]
 _NONE = np.zeros(0, EVIDENCE)
 
 
+def blank_evidence(size: int) -> Records:
+    return np.full(size, np.array((np.nan, np.nan, np.nan, np.nan, 0, UNUSABLE), EVIDENCE))
+
+
 class WarmUp(NamedTuple):
     """A series gets no alert in its first `samples`, and only large ones in its first `days`."""
 
@@ -59,9 +63,7 @@ class Explained:
 
     def _blank_evidence(self, size: int) -> Records:
         """Empty unless it is wanted, which is how a kernel knows."""
-        if not self.explains:
-            return _NONE
-        return np.full(size, np.array((np.nan, np.nan, np.nan, np.nan, 0, UNUSABLE), EVIDENCE))
+        return blank_evidence(size) if self.explains else _NONE
 
     def _evidence_column(self, evidence: Records) -> dict[str, Records]:
         return {EVIDENCE_COLUMN: evidence} if self.explains else {}

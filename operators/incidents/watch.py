@@ -75,6 +75,8 @@ def take_samples(
             check_limits(excursions[row], own, *beyond, outbox)
         series.missing, gap = count_missing(series.missing, steps[i], value)
         if np.isnan(value):
+            if len(evidence) and not (series.count or np.isnan(reading)):
+                evidence[i].stance = LEARNING  # as are the steps before this one
             continue
         if _is_new_level(series, gap):
             close(series, incident, True, outbox)
@@ -91,7 +93,8 @@ def take_samples(
         _take(series, incident, own, value, reading, samples_an_hour, evidence, outbox)
         is_open = incident.state != QUIET and incident.surprise > STRONG
         series.aftermath = AFTERMATH if is_open else max(series.aftermath - 1, 0)
-        if incident.state == ANNOUNCED:
+        # Nor may a fault that the settings do not ask for come back as a change of rhythm.
+        if incident.state == ANNOUNCED or (is_open and incident.surprise > own.surprise):
             series.unsettled = max(series.unsettled, AFTERMATH)
         if len(changes) and not np.isnan(changes[0, i]):
             _take_change(series, incident, own, changes, i, outbox)

@@ -13,8 +13,10 @@ import pytest
 from epicycle.backtest import inject
 from epicycle.backtest.recording import Recording
 from epicycle.backtest.report import write_report
+from epicycle.backtest.tables import Table
 from epicycle.topologies.core.emitter import Trace
-from tests.commands import epicycle, written
+from tests.browser import browser
+from tests.commands import EPICYCLE, epicycle, written
 from tests.shared_data import missing
 
 HOSTILE = "</script><script>document.title='owned'</script><img src=x>"
@@ -28,7 +30,7 @@ found.options = get("series").length;
 found.elements = page.querySelectorAll("script, img").length;
 found.strongest = names();
 found.whole = span();
-get("chart").dispatchEvent(new WheelEvent("wheel", { deltaY: -1, clientX: 600 }));
+get("chart").dispatchEvent(new WheelEvent("wheel", { deltaY: -1, clientX: 600, ctrlKey: true }));
 found.zoomed = span();
 page.querySelector("#alerts th button").click();
 found.sorted = names();
@@ -167,3 +169,100 @@ def test_it_folds_real_samples_on_the_period(tmp_path):
     line = np.array(found["planet"]["line"].split(), float)
     assert line[[0, -1]] - line[len(line) // 2] == pytest.approx([1, 1], abs=0.15)
     assert found["refused"] == [None, "A period must be a positive number."]
+
+
+@pytest.fixture(scope="module")
+def meters(tmp_path_factory):
+    """A report of hourly meters whose level swings over the year, in a browser."""
+    folder, recording = tmp_path_factory.mktemp("meters"), Recording()
+    times = 1.7e9 + 3600.0 * np.arange(8000)
+    season = np.sin(2 * np.pi * times / 86400)
+    trend = 100 + 3 * np.sin(2 * np.pi * times / 3e7)
+    for size, name in enumerate(("b113", "b11", "B2"), 1):
+        lines = times, trend + season, trend, 0.037 * size * season
+        recording.trace(Trace({0: name}, np.zeros(len(times), int), *lines))
+        about = {"series": name, "step": "search", "time_system": "unix", "time": times[0]}
+        recording.events["periods"].append(about | {"periods": [86397.23, 604790.0]})
+    alerts = [("b113", 30, "flare"), ("b11", 9, "dip"), ("b113", 8, "dip"), ("b11", 70, "flare")]
+    for n, (name, sigmas, kind) in enumerate(alerts):
+        moments = dict.fromkeys(("start", "peak", "end", "detected"), times[1000 * (n + 1)])
+        said = {"id": str(n), "series": name, "kind": kind, "status": "update"}
+        recording.events["alerts"].append(
+            said | moments | {"significance": sigmas, "time_system": "unix"}
+        )
+    recording.events["alerts"][-1] |= {"status": "retraction", "retracted_as": "step"}
+    links = [("B2", times[500], times[510])] * 600
+    tables = [Table("Lost", ["series"], [["B2"]] * 600, links=links)]
+    write_report(folder / "report.html", "meters", recording, tables)
+    with browser(folder, height=600) as page:
+        yield page, (folder / "report.html").as_uri()
+        assert not page.errors
+
+
+def column(page, number):
+    return page.value(
+        f"[...byId('alerts').tBodies[0].rows].map((r) => r.cells[{number}].innerText)"
+    )
+
+
+def test_a_retracted_alert_is_counted_apart_and_comes_last_with_its_reason(meters):
+    page, address = meters
+    page.open(address)
+    assert page.text("#alert-count") == "3 alerts, and 1 retracted"
+    assert column(page, 7) == ["30.0", "9.0", "8.0", ""]
+    assert "it is a step" in column(page, 6)[-1]
+    page.click("#alerts th:nth-child(2) button")
+    assert column(page, 1) == ["dip", "dip", "flare", "flare"]
+
+
+def test_a_series_is_chosen_by_its_whole_name_and_stays_chosen(meters):
+    page, address = meters
+    page.open(address)
+    page.enter("#search", "b11")
+    assert (page.value("chart.series.name"), set(column(page, 0))) == ("b11", {"b11"})
+    page.enter("#search", "b7")
+    assert "no such series" in page.text("#absent") and not page.value("byId('chart').clientWidth")
+    page.click("#all")
+    page.enter("#series", "b113")
+    page.open(page.value("location.href"))
+    assert (page.value("chart.series.name"), column(page, 0)) == ("b113", ["b113"] * 2)
+
+
+def test_a_long_table_says_that_it_is_cut_and_its_rows_lead_to_the_curve(meters):
+    page, address = meters
+    page.open(address)
+    page.shows("#tables", "the first 500 of 600 rows")
+    page.click("#tables tr.link")
+    assert page.value("[chart.series.name, (chart.to - chart.from) / 3600]") == ["B2", 130]
+
+
+def test_seasons_have_a_scale_and_periods_are_in_words(meters):
+    page, address = meters
+    page.open(address)
+    for name in ("b113", "b11", "B2"):
+        page.enter("#series", name)
+        assert min(map(int, page.value("byId('chart').dataset.ticks").split())) >= 2
+    assert page.text("#periods").split() == ["1", "d", "search", "7", "d", "search"]
+    page.value("byId('refine').checked = byId('detrend').checked = false; folding.draw()")
+    slopes = np.sign(np.diff(np.array(page.value("byId('fold').dataset.line").split(), float)))
+    assert np.count_nonzero(np.diff(slopes)) <= 5  # two cycles of a sine have four turns
+    page.enter("#period", "1 Week")
+    assert page.value("byId('fold').dataset.period") == "604800"
+
+
+def test_the_wheel_alone_scrolls_the_page(meters):
+    page, address = meters
+    page.open(address)
+    turned = "byId('chart').dispatchEvent(new WheelEvent('wheel', {{ cancelable: true, {} }}))"
+    assert [page.value(turned.format(keys)) for keys in ("", "ctrlKey: true")] == [True, False]
+
+
+def test_the_report_is_written_though_nobody_reads_what_is_printed(tmp_path):
+    values = flaring(900, 40)
+    rows = [f"{1.3e9 + 60 * n:.0f},{value:.2f}" for n, value in enumerate(values)]
+    (file := tmp_path / "star.csv").write_text("\n".join(["time,value", *rows]))
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([*EPICYCLE, "run", "photometry", file, "--out", tmp_path], stdout=writer)
+    os.close(writer)
+    assert "give --time-system unix" in (tmp_path / "report.html").read_text()

@@ -12,9 +12,19 @@ from epicycle.topologies import load_topology
 
 def test_tail_words_a_sensors_records():
     about = {"series": "boiler", "time_system": "unix"}
-    alert = {"kind": "flare", "cause": "level", "peak": 1_798_000_000, "expected": 60.5}
+    alert = {
+        "kind": "flare",
+        "cause": "level",
+        "status": "initial",
+        "observed": 73,
+        "expected": 60.5,
+    }
+    alert |= dict.fromkeys(("start", "peak", "end"), 1_798_000_000)
     line = readable("alerts", orjson.dumps(about | alert))
-    assert line == "boiler  kind=too high  peak=2026-12-23 04:26:40  expected=60.5"
+    assert line == (
+        "boiler  kind=too high  status=initial  time=2026-12-23 04:26:40 UTC  "
+        "size=73.0 in place of 60.5"
+    )
     periods = {"periods": [86400, 7800], "uncertainties": [9, 2], "aliases": []}
     assert readable("periods", orjson.dumps(about | periods)) == "boiler  periods=[1 d, 2 h 10 min]"
 

@@ -17,12 +17,13 @@ from tests.kafka.watching import DUSK, alert, put, watching, written
 pytestmark = [pytest.mark.kafka, pytest.mark.xdist_group("watch")]
 
 MARKUP = "<img src=x onerror=\"document.title='owned'\">é"
+LARGE = {"expected": 1_250_000.2, "observed": 1_250_040.1}
 ROWS = "[...document.querySelectorAll('#alerts tbody tr')]"
 
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
-    with browser(tmp_path_factory.mktemp("browser")) as page:
+    with browser(tmp_path_factory.mktemp("browser"), width=1280) as page:
         yield page
         assert not page.errors
 
@@ -34,7 +35,7 @@ def stage(broker, tmp_path_factory):
         asyncio.run(prepare_worker(rig.connection, rig.topology))
         put(rig, "alerts", [alert("old-1", "from-before", 10), alert("old-2", "from-before", 20)])
         put(rig, "samples", [{"series": "from-before", "time": DUSK - 1, "value": 1}])
-        with watching(rig) as watch:
+        with watching(rig, "watch", rig.file, "--allow-writes") as watch:
             yield rig, watch
 
 
@@ -47,8 +48,9 @@ def listed(page, *expected):
 def test_alerts_appear_change_their_row_and_can_be_filtered_sorted_and_linked(stage, page):
     rig, watch = stage
     page.open(f"{watch.address}#series=from-before")
-    listed(page, *[["from-before", "flare", "initial"]] * 2)
+    listed(page, *[["from-before", "flare", "open"]] * 2)
     page.shows("#alerts tbody", "2026-12-23 04:27:00")
+    assert "Time (UTC)" in page.text("#alerts thead")
 
     page.enter("#search", "LIVE")
     put(rig, "alerts", [alert("a", "live-star", 30, significance=30)])
@@ -56,21 +58,26 @@ def test_alerts_appear_change_their_row_and_can_be_filtered_sorted_and_linked(st
     put(
         rig,
         "alerts",
-        [alert("c", "live-boiler", 50, significance=20, cause="level", end=DUSK + 7848)],
+        [alert("c", "live-boiler", 50, "update", 20, cause="level", end=DUSK + 7848, **LARGE)],
     )
-    star, marked = ["live-star", "flare", "initial"], [f"live{MARKUP}", "dip", "initial"]
-    boiler = ["live-boiler", "too high", "initial"]
+    star, marked = ["live-star", "flare", "open"], [f"live{MARKUP}", "dip", "open"]
+    boiler = ["live-boiler", "too high", "closed"]
     listed(page, boiler, marked, star)
 
+    retracted = alert("a", "live-star", 30, "retraction", 240, retracted_as="step")
     page.value(f"window.row = {ROWS}[2]")
-    put(rig, "alerts", [alert("a", "live-star", 30, "retraction", 30), alert("x", "live", 0, id=7)])
-    star[2] = "retraction"
+    put(rig, "alerts", [retracted, alert("x", "live", 0, id=7)])
+    star[2] = "retracted"
     listed(page, boiler, marked, star)
     assert page.value(f"window.row === {ROWS}[2]")
     page.shows("#alert-note", "1 record that could not be read")
 
-    page.click("#alerts th:nth-child(5) button")
-    listed(page, star, boiler, marked)
+    page.click("#alerts th:nth-child(6) button")
+    listed(page, boiler, marked, star)
+    page.shows("#alert-count", "2 alerts, and 1 retracted")
+    page.shows("#alerts tr.retraction", "it is a step")
+    page.shows("#alerts tr.update", "1250040 in place of 1250000")
+    assert page.value("byId('alerts').offsetWidth <= byId('alerts').parentNode.clientWidth")
     page.enter("#kind", "dip")
     listed(page, marked)
     page.click("#alerts tbody tr")
@@ -189,8 +196,14 @@ def test_a_curve_is_found_in_an_archive_and_grows_with_a_live_series(stage):
 def test_what_an_alert_or_a_period_carries_is_shown(stage, page):
     rig, watch = stage
     carried = {"sample_times": [DUSK + n for n in range(5)], "sample_values": [9, 9, 7, None, 9]}
+    passed = {"statistic": 9.1, "threshold": 6.25, "window": 4}
     compared = {"cause": "level", "expected": 61.25, "observed": 73.5}
-    put(rig, "alerts", [alert("gone", "gone", 2, **carried), alert("hot", "hot", 50, **compared)])
+    put(
+        rig,
+        "alerts",
+        [alert("gone", "gone", 2, **carried), alert("hot", "hot", 50, **compared, **passed)],
+    )
+    put(rig, "alerts", [alert("hot", "hot", 50, "update", **compared)])
     found = watch.curve("gone")
     assert found["values"] == pytest.approx([9, 9, 7, 9]) and found["series"]["magnitudes"]
 
@@ -200,10 +213,17 @@ def test_what_an_alert_or_a_period_carries_is_shown(stage, page):
     put(rig, "samples", [samples])
     put(rig, "periods", [{"series": "hot", "step": "p", "time": DUSK} | period])
     page.open(f"{watch.address}#alert=hot")
-    page.shows("#facts", "Expected\n61.25\nObserved\n73.5")
-    page.shows("#periods", "3 \u00b1 0.012 s (p, box)")
+    page.shows("#facts", "73.50 in place of 61.25")
+    page.shows("#why", "over 4 samples was 9.10 sigma, against a threshold of 6.25")
+    page.shows("#periods", "3 s\tp, box")
     page.shows("#folded", "a dip of 1.5")
-    page.shows("#periods", "(p, alias)")
+    page.shows("#periods", "p, alias")
+
+    page.click("#detrend")
+    page.value("byId('period').value = '2 h'")
+    put(rig, "samples", [samples | {"time": list(range(DUSK + 99, DUSK + 198))}])
+    page.until(f"eventSection.chart.lines.times.at(-1) > {DUSK + 190}")
+    assert page.value("[byId('detrend').checked, byId('period').value]") == [False, "2 h"]
 
 
 def test_dead_letters_are_counted_by_reason_with_an_example(stage, page):
@@ -216,6 +236,71 @@ def test_dead_letters_are_counted_by_reason_with_an_example(stage, page):
     page.click("#letters details:last-child summary")
     page.shows("#letters details:last-child pre", MARKUP)
     assert page.text("#letter-count") == "3"
+
+
+def test_an_alert_is_marked_and_a_series_muted_for_every_page(stage, page):
+    rig, watch = stage
+    name = f"=fan[1]{MARKUP}"
+    put(rig, "alerts", [alert("m", name, 5)])
+    page.open(f"{watch.address}#alert=m&series=fan")
+    page.shows("#actions", "Acknowledge")
+    page.enter("#note", MARKUP)
+    for button, said in (("acknowledge", MARKUP), ("real", "Marked real"), ("mute", "Muted until")):
+        page.click(f"#{button}")
+        page.shows("#said", said)
+    listed(page, [name, "flare", "openacknowledgedrealmuted"])
+    assert name in rig.command("marks").stdout
+    assert f'"\t{name}",'.replace('="', '=""').replace('">', '"">') in watch.text("labels")
+    page.click("#acknowledge")
+    page.click("#mutes button")
+    listed(page, [name, "flare", "openreal"])
+
+    for until_when, told in (("yesterday", "#mute-problem"), ("3h", "#mutes")):
+        page.enter("#pattern", "=fan*")
+        page.enter("#until", until_when)
+        page.click("#muting button")
+        page.shows(told, "Not saved: a mute cannot end" if told == "#mute-problem" else "=fan*")
+    listed(page, [name, "flare", "openrealmuted"])
+    assert page.value("document.querySelectorAll('img').length") == 0
+
+    asked = {"do": "false", "id": "m"}
+    assert watch.post(asked, {"Origin": "http://127.0.0.1:1"}) == 403
+    assert watch.post(asked, {"Content-Type": "text/plain"}) == 415
+    assert watch.post({"do": "false", "id": "none-such"}) == watch.post({"do": "drop"}) == 400
+    assert [mark["says"] for mark in watch.get("alert", id="m")["marks"]] == ["real"]
+
+
+def test_any_series_is_looked_up_with_its_state(stage, page):
+    rig, watch = stage
+
+    def chunk(name, count, cadence):
+        times = DUSK + cadence * np.arange(count)
+        return {"series": name, "time": times.tolist(), "value": [18.0] * (count - 1) + [78.0]}
+
+    ended = {"series": "done", "end": True}
+    records = [chunk("new", 6, 60), chunk("old", 900, 60), chunk("done", 50, 60), ended]
+    put(
+        rig, "samples", [*records, chunk("again", 99, 60), ended | {"series": "again"}], partition=1
+    )
+    put(rig, "samples", [chunk("again", 3, 60), chunk("mute", 50, 60)], partition=1)
+    put(rig, "alerts", [alert("quiet", "mute", 0, kind="silent", cause="silent")], partition=1)
+    until(lambda: watch.get("alert", id="quiet") != 404, "the alert")
+    expected = {"old": "watching", "done": "ended", "again": "learning", "mute": "silent"}
+    for name, state in (expected | {"nobody": "unknown"}).items():
+        assert watch.get("series", name=name)["state"]["name"] == state, name
+    page.open(watch.address)
+    page.enter("#lookup", "new")
+    page.click("#looking button")
+    page.shows("#event-status", "learning")
+    page.shows("#why", "first 12 samples, and it has had 6")
+    assert page.until("eventSection.chart.lines?.values.at(-1)") == pytest.approx(78)
+    printed = rig.command("explain", "--series", "new", "--at", "2026-12-23 04:31:40").stdout
+    assert (
+        "still learning: nothing is judged in its first 12 samples, and this was number 6"
+        in printed
+    )
+    printed = rig.command("tail", "--series", "mu*", "--no-follow").stdout
+    assert printed.startswith("mute  kind=silent") and printed.count("\n") == 1
 
 
 def test_it_answers_only_to_its_own_name_and_joins_no_group(stage):
@@ -232,7 +317,9 @@ def test_it_answers_only_to_its_own_name_and_joins_no_group(stage):
 def test_the_demo_is_watched_through_a_real_worker(rig, page):
     with watching(rig, "demo", "--watch", "--stars=12") as watch:
         page.open(f"{watch.address}#kind=flare")
-        page.until(f"{ROWS}.some((row) => row.className == 'update')", seconds=400)
+        page.until("latestStatus?.health.lag >= 0")
+        page.until(f"{ROWS}.some((row) => row.className == 'update')")
+        assert not page.value("document.querySelector('#findings .fault')")
         page.click("#alerts tbody tr.update")
         page.shows("#legend", "valuebaselinebinsflare")
         page.shows("#letters", "1 undecodable")
@@ -263,8 +350,13 @@ def test_missing_topics_a_silent_source_and_a_lost_broker_are_plain_to_see(tmp_p
         asyncio.run(prepare_worker(rig.connection, rig.topology))
         put(rig, "samples", [{"series": "s", "time": 0, "value": 1}])
         put(rig, "alerts", [alert("a", "s", 0)])
-        listed(page, ["s", "flare", "initial"])
+        listed(page, ["s", "flare", "open"])
         page.shows("#findings", f"Nothing has arrived in {rig.name}.samples for")
+        assert watch.post({"do": "real", "id": "a"}) == 403 and page.value("byId('muting').hidden")
+        page.click("#alerts tbody tr")
+        rig.admin("delete_topics", [f"{rig.name}.alerts"])
+        listed(page)
+        page.shows("#event-note", "no longer in Kafka")
         broker.stop(kill=True)
         page.shows("#findings", "No contact with Kafka", seconds=20)
         page.until("byId('rate').textContent + byId('lag').textContent == UNKNOWN + UNKNOWN")

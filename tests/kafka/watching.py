@@ -27,12 +27,20 @@ class Watch:
         assert self.address.startswith("http://127.0.0.1:")
 
     def get(self, path, headers=(), **query):
+        found = self.text(f"{path}?{urlencode(query)}", headers)
+        return found if isinstance(found, int) else json.loads(found)
+
+    def post(self, asked, headers=()):
+        return self.text("marks", {"Content-Type": "application/json"} | dict(headers), asked)
+
+    def text(self, path, headers=(), body=None):
+        """Or the status of a refusal."""
         request = urllib.request.Request(
-            f"{self.address}{path}?{urlencode(query)}", None, dict(headers)
+            self.address + path, body and orjson.dumps(body), dict(headers)
         )
         try:
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as got:
-                return json.load(got)
+                return got.read().decode()
         except urllib.error.HTTPError as error:
             return error.code
 

@@ -1,5 +1,6 @@
 """The live page's table of alerts and its judgement of a source, without a broker."""
 
+import asyncio
 import random
 import time
 from types import SimpleNamespace
@@ -69,3 +70,55 @@ def test_silence_is_judged_by_the_usual_pause_of_each_partition(pause, ages, exp
             flow.note(time.time() - age - pause * (9 - end), 0, end, end)
     feed = SimpleNamespace(link=gauge.link, missing=False)
     assert [found["title"] for found in health([gauge], feed, [], None)["findings"]] == expected
+
+
+class Newest:
+    """A partition that holds these records."""
+
+    def __init__(self):
+        self.records = []
+
+    def add(self, flow, now, *values):
+        for value in values:
+            place = {"topic": "t", "partition": 0, "offset": len(self.records), "headers": ()}
+            self.records.append(
+                SimpleNamespace(value=orjson.dumps(value), key=b"", timestamp=1000 * now, **place)
+            )
+        flow.note(now, 0, len(self.records), len(self.records))
+
+    async def read(self, start, stop, most=0):
+        return self.records[start:stop]
+
+
+def gauged(*partitions):
+    """Each is a list of arrivals: the seconds before now, and the records."""
+    gauge, now = Gauge(Connection([]), load_topology("ebin"), "source"), time.time()
+    for number, arrivals in enumerate(partitions):
+        flow, newest = Flow(), Newest()
+        gauge.flows[TopicPartition("ebin.samples", number)] = flow
+        newest.add(flow, now - 1000)
+        for age, records in arrivals:
+            newest.add(flow, now - age, *records)
+            asyncio.run(gauge._sample_newest(newest, flow))
+    gauge.link.answered()
+    return health([gauge], SimpleNamespace(link=gauge.link, missing=False), [], None)
+
+
+def sample(name, time=0):
+    return {"series": name, "time": time, "value": 1}
+
+
+@pytest.mark.parametrize("pause", [1, 15, 60])
+def test_the_rate_forgets_a_file_that_was_published_before(pause):
+    file = {"series": "s", "time": list(range(600)), "value": [1] * 600}
+    arrivals = [(pause * (30.2 - n), [sample("s")] if n else [file] * 3) for n in range(31)]
+    assert gauged(arrivals)["samples_per_second"] == pytest.approx(1 / pause, rel=0.05)
+
+
+def test_a_series_that_ends_is_no_fault_and_one_that_stops_is_named():
+    going = [(age, [sample("going")]) for age in (3, 2, 1)]
+    ended = [(60, [sample("done"), {"series": "done", "end": True}])]
+    assert gauged(going, ended)["findings"] == []
+    assert [found["level"] for found in gauged(ended, ended)["findings"]] == ["note"]
+    (found,) = gauged(going, ended, [(60, [sample("dome-fan")])])["findings"]
+    assert found["title"] == "Part of the source is silent" and "dome-fan" in found["detail"]

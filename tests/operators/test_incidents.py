@@ -11,6 +11,8 @@ from benchmarks.accuracy.incidents import alarm_times, fault_delays, healthy_fig
 from benchmarks.accuracy.made_sensors import DAY, healthy
 from benchmarks.accuracy.scoreboard import announced, run_series
 from epicycle.operators import Incidents, Stream
+from epicycle.operators.incidents.extent import vote
+from epicycle.operators.incidents.state import EXTENT
 from epicycle.operators.incidents.statistics import most_surprising
 from epicycle.operators.numerics.freeze import FREEZE, is_frozen
 from epicycle.schemas import EpicycleError
@@ -272,3 +274,15 @@ def test_the_benchmark_scores_as_nab_does():
     windows = [np.array([1000, 1099]), np.array([3000, 3099])]
     counts = nab_counts(5000, windows, np.array([10, 800, 1000, 1050]))
     assert counts == pytest.approx([1 - 1 - 0.11, 2, 1, 1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_extent_of_a_fault_equals_its_twin(seed):
+    random, extent = np.random.default_rng(seed), np.zeros(1, EXTENT)[0]
+    votes = np.where(random.random(200) < np.linspace(0.9, 0.1, 200), 1.0, -1.0)
+    sizes = random.normal(size=200)
+    for time, (gain, size) in enumerate(zip(votes, sizes, strict=True)):
+        vote(extent, gain, size, float(time))
+    count, lead, mean = twin.extent(votes, sizes)
+    assert (extent["samples"], extent["end"], extent["lead"]) == (count, count - 1, lead)
+    assert extent["total_to_end"] / count == pytest.approx(mean)

@@ -117,3 +117,10 @@ def resets(values):
     intervals = np.diff(drops)
     rare = [True, *(x > 1.25 * max(intervals[:n], default=0) for n, x in enumerate(intervals))]
     return drops[rare].tolist()
+
+
+def extent(votes, sizes):
+    """The samples up to the last place where the sum of the votes is greatest, and their mean."""
+    sums = np.append(0, np.cumsum(votes))
+    count = int(np.flatnonzero(sums == sums.max())[-1])
+    return count, sums.max(), np.mean(sizes[:count]) if count else 0.0

@@ -11,13 +11,13 @@ from typing import Any, Protocol
 from aiokafka import TopicPartition
 
 from .connection import TRANSIENT, Connection, KafkaProblem
-from .reading import partitions_of
+from .protocol import TopicMetadata, describe
 from .searching import Partition, Stored, cost, jumping_consumer, next_step
 
 ANSWER_SECONDS = 5.0
 """A broker that takes longer over a small request counts as lost."""
 _RETRY_SECONDS = 1.0
-_RENEWAL_SECONDS = 30.0  # between looks for new partitions
+_RENEWAL_SECONDS = 3.0  # between looks for new partitions, or for another topic of this name
 _MOST_RECORDS = 2000  # at once, so that others get their turn
 
 
@@ -56,6 +56,7 @@ class Keeper(Protocol):
 
     def take(self, records: list[Stored]) -> None: ...
     def wants_older(self) -> bool: ...
+    def clear(self) -> None: ...
 
 
 @dataclass
@@ -77,6 +78,7 @@ class Feed:
         self.link, self.topic = Link(connection), topic
         self._keeper, self._most_behind = keeper, most_behind
         self._read: dict[TopicPartition, _Stretch] = {}
+        self._topic_id: str | None = None
         self.missing = False  # the topic does not exist
         self.loading = True  # its past is still being read
         self._skipped = False
@@ -91,11 +93,15 @@ class Feed:
 
     async def _follow(self) -> None:
         connection = self.link.connection
-        places = await partitions_of(connection, self.topic)
-        self.missing = not places
-        if self.missing:
+        async with connection.admin() as admin:
+            found = await self._describe(admin)
+        self.missing = found is None
+        if (found and found.id) != self._topic_id:  # what was read of another topic is gone with it
+            self._forget(found.id if found else None)
+        if found is None:
             self.link.answered()
             return
+        places = [TopicPartition(self.topic, number) for number in range(found.partitions)]
         async with (
             connection.consumer(auto_offset_reset="earliest") as live,
             jumping_consumer(connection) as past,
@@ -105,11 +111,20 @@ class Feed:
                 ends = await live.end_offsets(places)
             for place, end in ends.items():
                 live.seek(place, self._read.setdefault(place, _Stretch(end, end)).high)
-            while len(await partitions_of(connection, self.topic)) == len(places):
+            while await self._describe(live) == found:
                 renewal = time.monotonic() + _RENEWAL_SECONDS
                 while time.monotonic() < renewal:
                     await self._take_new(live, places)
                     self.loading = self._keeper.wants_older() and await self._take_older(past)
+
+    async def _describe(self, client: Any) -> TopicMetadata | None:
+        async with in_time():
+            return (await describe(client, [self.topic])).get(self.topic)
+
+    def _forget(self, topic_id: str | None) -> None:
+        self._keeper.clear()
+        self._read.clear()
+        self._topic_id, self.loading, self._skipped = topic_id, True, False
 
     async def _take_new(self, live: Any, places: list[TopicPartition]) -> None:
         wait = 0 if self.loading else 500

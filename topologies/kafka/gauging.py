@@ -12,13 +12,13 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from ...schemas.decoders import Decoded, decode_record
-from ...schemas.messages import Chunk, Frame, Sample
+from ...schemas.messages import Chunk, End, Frame, Sample
 from ...schemas.times import duration_seconds
 from ..spec.topology import Topology
 from .connection import Connection
 from .following import Link, in_time
 from .reading import as_record
-from .searching import Partition, Stored, jumping_consumer
+from .searching import Partition, jumping_consumer
 from .topics import keyed_topic, partition_count
 
 _INTERVAL_SECONDS = 1.0
@@ -40,7 +40,9 @@ class Flow:
     arrived: float | None = None  # when its newest record came
     pauses: deque[float] = field(default_factory=lambda: deque(maxlen=_PAUSES))
     stuck_since: float | None = None  # records have waited since then, and none was committed
-    samples_per_offset: float | None = None
+    arrivals: deque[tuple[float, float]] = field(default_factory=deque)  # times, and their samples
+    series: list[str] = field(default_factory=list)  # of its newest records, that have not ended
+    has_ended: bool = False  # its newest record is an end marker, and it has no such series
     sampled_to: int = 0
     sampled_at: float = 0.0
     ends: deque[tuple[float, int]] = field(default_factory=deque)
@@ -53,14 +55,32 @@ class Flow:
     def lag(self) -> int:
         return max(self.end - self.next_offset, 0)
 
-    @property
-    def offsets_per_second(self) -> float | None:
-        if len(self.ends) < 2:
+    def samples_per_second(self, now: float) -> float | None:
+        """Since the last arrival before the latest 20 seconds, so that a slow source has a rate."""
+        if len(self.ends) < 2 or (self.end > self.first and not self.sampled_at):
             return None
-        (then, before), (now, after) = self.ends[0], self.ends[-1]
-        return max(after - before, 0) / (now - then)
+        self._drop_arrivals(now - _RATE_SECONDS)
+        if len(self.arrivals) < 2:
+            return 0.0
+        times, samples = zip(*self.arrivals, strict=True)
+        if now - times[-1] > max(_RATE_SECONDS, 2 * (times[-1] - times[-2])):
+            return 0.0
+        return sum(samples[1:]) / max(times[-1] - times[0], now - times[1], _INTERVAL_SECONDS)
+
+    def count(self, arrived: float, samples: float) -> None:
+        if not self.arrivals:
+            self.arrivals.append((arrived - _RATE_SECONDS, 0))
+        self.arrivals.append((max(arrived, self.arrivals[-1][0]), samples))
+        self._drop_arrivals(arrived - _RATE_SECONDS)
+
+    def _drop_arrivals(self, before: float) -> None:
+        while len(self.arrivals) > 2 and self.arrivals[1][0] < before:
+            self.arrivals.popleft()
 
     def note(self, now: float, first: int, end: int, committed: int | None) -> None:
+        if end < self.end:  # another topic has taken its name
+            self.arrivals.clear()
+            self.sampled_to = 0
         if self.ends and end != self.end:
             if self.arrived is not None:
                 self.pauses.append(now - self.arrived)
@@ -149,29 +169,41 @@ class Gauge:
         return max(time.time() - max([oldest.timestamp / 1000, *without]), 0)
 
     async def _sample_newest(self, partition: Partition, flow: Flow) -> None:
-        start = max(flow.end - _SAMPLED_OFFSETS, flow.first)
-        if flow.sampled_to < flow.end:
-            start = max(start, flow.sampled_to)
+        uncounted = max(flow.sampled_to, flow.first)
+        start = max(flow.end - _SAMPLED_OFFSETS, uncounted)
         records = await partition.read(start, flow.end, _SAMPLED_BYTES)
         flow.sampled_to, flow.sampled_at = flow.end, time.time()
         if not records:
             return
-        if flow.arrived is None:
+        decoded = [list(decode_record(self._decode, as_record(record))) for record in records]
+        samples = [sum(map(_new_samples, messages)) for messages in decoded]
+        was_cut = records[-1].offset < flow.end - 2
+        _note_series(flow, [message for messages in decoded for message in messages], was_cut)
+        if flow.arrived is None:  # these were there before the first reading
             stamps = sorted({math.floor(record.timestamp / 1000) for record in records})
             flow.pauses += (later - earlier for earlier, later in pairwise(stamps))
             newest = await partition.read(max(flow.end - 2, records[-1].offset), flow.end)
             flow.arrived = min((newest or records)[-1].timestamp / 1000, time.time())
-        samples, was_cut = self._samples(records), records[-1].offset < flow.end - 2
-        share = samples / ((records[-1].offset + 1 if was_cut else flow.end) - start)
-        known = flow.samples_per_offset
-        flow.samples_per_offset = share if known is None else (known + share) / 2
+            times = [min(record.timestamp / 1000, flow.arrived) for record in records]
+            flow.arrivals += (
+                [(flow.arrived, 0)] if was_cut else sorted(zip(times, samples, strict=True))
+            )
+        else:
+            share = sum(samples) / ((records[-1].offset + 1 if was_cut else flow.end) - start)
+            flow.count(flow.arrived, share * (flow.end - uncounted))
 
-    def _samples(self, records: list[Stored]) -> int:
-        return sum(
-            _new_samples(found)
-            for record in records
-            for found in decode_record(self._decode, as_record(record))
-        )
+
+def _note_series(flow: Flow, messages: list[Decoded], was_cut: bool) -> None:
+    going: dict[str, None] = {}
+    for message in messages:
+        if isinstance(message, End):
+            going.pop(message.series, None)
+        elif isinstance(message, Sample | Chunk):
+            going[message.series] = None
+    # The stars of a frame end one by one, so only the very newest record can be a frame of some.
+    newest = messages[-1] if messages else None
+    flow.series = list(newest.series if isinstance(newest, Frame) else going)
+    flow.has_ended = isinstance(newest, End) and not going and not was_cut
 
 
 def _new_samples(found: Decoded) -> int:

@@ -60,13 +60,13 @@ async def publish(
                 yield samples
                 size = samples = 0
                 await asyncio.sleep(started + record.due - time.monotonic())
-            outbox[TopicPartition(topic, _hash(record.key) % partitions)].append(record[:2])
+            outbox[TopicPartition(topic, key_hash(record.key) % partitions)].append(record[:2])
             size, samples = size + len(record.value), samples + record.samples
         await send()
         yield samples
 
 
 @lru_cache(maxsize=2**17)
-def _hash(key: bytes) -> int:
+def key_hash(key: bytes) -> int:
     """As Java's producer and aiokafka place keys."""
     return murmur2(key) & 0x7FFFFFFF
