@@ -25,6 +25,7 @@ COMMANDS = (
     "mark",
     "mute",
     "marks",
+    "explain",
     "replay",
     "backtest",
     "check",
