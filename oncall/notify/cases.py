@@ -14,6 +14,7 @@ class Case:
     is_old: bool = False  # it was open before the first start, and is followed in silence
     is_summary: bool = False
     summary: str = ""  # the id of the summary that stands for it
+    attempted: bool = False  # to send it
     told: float = 0.0  # when the destination first heard of it
     title: str = ""  # as it heard it then
     acknowledged: float = 0.0  # the time of the acknowledgement that it knows of

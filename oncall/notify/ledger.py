@@ -82,13 +82,20 @@ class Ledger:
         known: list[Message] = []
         new: list[Case] = []
         for case in list(self._waiting.values()):
-            if case.told:
+            if case.told or self._may_hang(case, now):
                 known += self._news(case, now)
             elif not self._is_held(case, now):
                 new.append(case)
         self.backlog = len(known) + len(new)
         admitted = self._admitted(new, now)[:_MOST_NEW]
         return [*known, *(self._message(case, now) for case in admitted)]
+
+    def attempt(self, messages: Iterable[Message]) -> None:
+        """Commit this before sending them, since one may arrive and never be settled."""
+        for message in messages:
+            if not (case := self.cases[message.alert["id"]]).attempted:
+                case.attempted, case.title = True, message.title
+                self._keep(case)
 
     def settle(self, message: Message, now: float) -> None:
         """The destination has taken the message, or never will."""
@@ -153,19 +160,26 @@ class Ledger:
     def _is_muted(self, case: Case, now: float) -> bool:
         return not case.is_summary and self._marks.mute_of(case.alert["series"], now) is not None
 
+    def _reason_to_hold(self, case: Case, now: float) -> str | None:
+        if self._is_muted(case, now):
+            return "muted"
+        if self._acknowledgement(case):
+            return "acknowledged"
+        return "retracted" if case.is_retracted and not self._every_record else None
+
     def _is_held(self, case: Case, now: float) -> bool:
         """Of a case that is not yet told. If it closes while it is held, it never will be."""
-        if self._is_muted(case, now):
-            reason = "muted"
-        elif self._acknowledgement(case):
-            reason = "acknowledged"
-        elif case.is_retracted and not self._every_record:
-            reason = "retracted"
-        else:
-            return False
-        if not case.is_open:
+        if (reason := self._reason_to_hold(case, now)) and not case.is_open:
             self._forget(case)
             self._withheld(reason)
+        return reason is not None
+
+    def _may_hang(self, case: Case, now: float) -> bool:
+        """An attempt may have opened it at the destination, so its end is sent, but raises none."""
+        if not case.attempted or case.is_open or not self._reason_to_hold(case, now):
+            return False
+        case.told = case.acknowledged = now
+        self._keep(case)
         return True
 
     def _news(self, case: Case, now: float) -> Iterator[Message]:
@@ -246,7 +260,7 @@ class Ledger:
             is_first=not case.told,
             firing=firing,
             since=case.told or now,
-            title=case.title or title_of(record, case.is_summary),
+            title=case.title if case.told else title_of(record, case.is_summary),
             members=self._members[case.id] if case.is_summary else None,
             **marked,
         )

@@ -124,6 +124,7 @@ class Shift:
             self._status.backlog = ledger.backlog + self._cursor.unread * is_behind
             is_busy = (bool(due) or courier.must_renew) and not courier.is_pausing
             if is_busy:
+                ledger.attempt(due)
                 await self._commit()  # which fails if another notifier has taken over
                 await courier.deliver(due, self._beat_seconds)
 

@@ -128,8 +128,8 @@ def test_the_broker_restarts_and_compacts_and_at_last_stays_away(rig, tmp_path):
         broker.stop(kill=True)
         assert publisher.wait(60) == 1
         assert re.search(
-            r"waiting for up to 3s\nstopped when .* had taken [1-9][\d,]* of [\d,]+ samples; it may "
-            r"have some of the next .*\nepicycle: Kafka has not answered for 3s",
+            r"waiting for up to 3s\nstopped when .* had taken [1-9][\d,]* of [\d,]+ samples; "
+            r"it may have some of the next .*\nepicycle: Kafka has not answered for 3s",
             said.read_text(),
         )
         assert worker.process.wait(60) == 1

@@ -102,6 +102,17 @@ def test_a_message_that_was_not_settled_is_due_again_with_the_same_key():
     assert len({message.key for message in desk.sent}) == 6
 
 
+def test_an_alert_that_may_have_arrived_before_a_crash_is_resolved():
+    desk = Desk("alertmanager")
+    desk.read(alert("muted"), alert("wrong"))
+    desk.ledger.attempt(desk.ledger.due(desk.now))
+    desk.put(Mute(series="muted", exact=True, until=desk.now + 60, at=0))
+    ends = alert("muted", "update"), alert("wrong", "retraction")
+    assert desk.step(*ends) == ["muted closed", "wrong retracted"]
+    assert not any(message.firing or message.is_first for message in desk.sent)
+    assert desk.sent[0].title == "muted: too high" and not desk.stored
+
+
 def test_only_a_new_alert_is_sent_for_a_closing_record_that_is_strong_enough(restarts):
     desk = Desk(restarts=restarts, significance=8)
     for record in (alert("old"), alert("over"), alert("over", "update")):
