@@ -75,7 +75,7 @@ def period_text(period: float, time_system: str, sigma: float | None = None) -> 
     if unit and unit < SECONDS_PER_DAY:
         seconds, minutes = period * unit, round(period * unit / 60)
         # From a day on, `seconds_text` has whole hours, and a period near the day would be it.
-        if SECONDS_PER_DAY <= seconds < 2 * SECONDS_PER_DAY and 2 < minutes % 60 < 58:
+        if SECONDS_PER_DAY <= seconds < 2 * SECONDS_PER_DAY and 7 < minutes % 60 < 53:
             return f"{minutes // 60} h {minutes % 60} min"
         return seconds_text(seconds)
     if not sigma or not 0 < sigma < period:

@@ -242,7 +242,7 @@ class Chart {
     const bar = name === "statistic" ? lines.threshold.subarray(this.first, this.stop) : null;
     const inverted = series.magnitudes && name !== "period" && !bar;
     const [unitName, unit] = name === "period" ? periodUnit(shown.at(-1), series.timeSystem) : ["", 1];
-    const title = inverted && name === "value" ? "magnitude" : name + (unitName && ` (${unitName})`);
+    const title = inverted && name === "value" ? "magnitude" : bar ? "statistic over its threshold" : name + (unitName && ` (${unitName})`);
     const areVisits = name === "value" && series.bands;
     const extent = areVisits ? visitExtent(this) : bar ? statisticExtent(shown, bar) : shown;
     const y = drawScale(pen, title, extent, { top, height, width: this.width }, inverted, unit);

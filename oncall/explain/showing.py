@@ -80,7 +80,9 @@ class _Stretch(Recording):
         near = _around(explanation, AFTERWARDS)
         whole = explanation.judged
         times, evidence, band = whole.times[near], whole.evidence[near], whole.band[near]
+        # Each statistic has its own threshold, so only their shares of those make one line.
         judged = np.column_stack([evidence["statistic"], evidence["threshold"]])
+        judged /= evidence["threshold"][:, None]
         self._lines = {
             account.series: Lines(
                 *(times, evidence["value"], evidence["forecast"], np.zeros(len(times))),

@@ -144,6 +144,7 @@ class EventSection {
     if (zoomed) chart.view(from, to);
     else {
       if (alert) chart.viewAround(alert, SAMPLES_IN_VIEW);
+      else chart.view(chart.lines.times.at(-4 * SAMPLES_IN_VIEW));
       this.ownView = `${chart.from} ${chart.to}`;
     }
     const inView = alerts.filter(({ end }) => end >= chart.lines.times[0]).map(({ what }) => what);

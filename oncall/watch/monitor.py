@@ -112,6 +112,7 @@ class Monitor:
     @asynccontextmanager
     async def _searching(self) -> AsyncIterator[Partitions]:
         topics = [*self._topology.outputs.values(), *(gauge.topic for gauge in self._gauges)]
+        await self._connection.check()
         try:
             async with (
                 asyncio.timeout(_SEARCH_SECONDS),
