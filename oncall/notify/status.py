@@ -89,7 +89,7 @@ class Deliveries(Mirror):
             if heard:
                 advice = f"One was last heard {_age(max(heard), now)} ago. {advice}"
             title = "No notifier is running" if unserved == self.names else "A notifier is missing"
-            yield "fault", title, f"Nothing is sent to {', '.join(unserved)}. {advice}"
+            yield "undelivered", title, f"Nothing is sent to {', '.join(unserved)}. {advice}"
         for name, status in self.statuses.items():
             if name not in unserved:
                 yield from _of_delivery(name, status, now)
@@ -103,7 +103,7 @@ def _of_delivery(name: str, status: Status, now: float) -> Iterator[tuple[str, s
     waiting = f"Alerts that wait for it: {status.backlog:,}."
     if status.down_since is not None:
         title = f"No delivery to {name} for {_age(status.down_since, now)}"
-        yield "fault", title, f"The notifier keeps trying, but {status.cause}. {waiting}"
+        yield "undelivered", title, f"The notifier keeps trying, but {status.cause}. {waiting}"
     elif status.backlog > _LATE_BACKLOG:
         yield "warning", f"Messages to {name} are late", waiting
 

@@ -2,7 +2,7 @@
 // The top of the page, and the dead letters.
 
 const UNKNOWN = "\u2013";
-const STATES = { fault: "Not live", warning: "Live, with a warning", waiting: "Connecting", note: "Live" };
+const STATES = { fault: "Not live", undelivered: "Live, but not delivering", warning: "Live, with a warning", waiting: "Connecting", note: "Live" };
 
 function agoText(seconds) {
   if (seconds < 2) return "just now";

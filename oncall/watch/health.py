@@ -11,7 +11,7 @@ from ...schemas.wording import seconds_text
 from ...topologies.kafka.following import ANSWER_SECONDS, Feed, Link
 from ...topologies.kafka.gauging import Gauge
 
-LEVELS = ("fault", "warning", "waiting", "note")
+LEVELS = ("fault", "undelivered", "warning", "waiting", "note")
 
 _NAMED_SERIES = 3
 _LEAST_SILENCE = 10.0  # seconds

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
+from itertools import starmap
 from typing import Any
 
 from ...schemas.alert_wording import alert_words
@@ -13,12 +14,13 @@ from ...topologies.kafka.connection import TRANSIENT, Connection, KafkaProblem
 from ...topologies.kafka.following import Feed
 from ...topologies.kafka.gauging import Gauge
 from ...topologies.kafka.searching import Partitions, searching
-from ...topologies.spec.topology import display_zone
+from ...topologies.spec.topology import destinations, display_zone
 from ..marks import Marks, Mute
+from ..notify.status import Deliveries
 from .alerts import AlertTable
 from .curve import CurveSearch
 from .dead_letters import DeadLetterTally
-from .health import health
+from .health import Finding, health
 from .lookup import look_up
 from .marking import Marking
 
@@ -48,11 +50,13 @@ class Monitor:
         self._gauges = [Gauge(connection, topology, source) for source in topology.sources]
         self.marks, self._zone = Marks(connection, topology), display_zone(topology)
         self.marking = Marking(connection, topology, self.alerts) if allow_writes else None
+        self._deliveries = Deliveries(connection, topology) if destinations(topology) else None
         self._searches = asyncio.Semaphore(_SEARCHES_AT_ONCE)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as group:
-            for reader in (self._alert_feed, self._letter_feed, self.marks, *self._gauges):
+            feeds = self._alert_feed, self._letter_feed
+            for reader in (*feeds, self.marks, self._deliveries, *self._gauges):
                 if reader is not None:
                     group.create_task(reader.run())
 
@@ -67,7 +71,7 @@ class Monitor:
                 "version": self.marks.version,
                 "mutes": list(map(self._mute, self.marks.mutes())),
             },
-            "health": health(self._gauges, alerts, [letters] if letters else [], self._silence),
+            "health": health(self._gauges, alerts, [letters] if letters else [], self._silence, self._findings()),
             "alerts": {
                 "version": self.alerts.version,
                 "held": len(self.alerts),
@@ -77,6 +81,12 @@ class Monitor:
             },
             "dead_letters": letters and {"reasons": self._letters.rows(), "whole": letters.whole},
         }
+
+    def _findings(self) -> Iterator[Finding]:
+        if self._deliveries:
+            yield from starmap(Finding, self._deliveries.findings())
+        if self.marks.link.problem and self._gauges[0].link.problem is None:
+            yield Finding("warning", "Marks and mutes cannot be read", self.marks.link.problem)
 
     def worded(self, alert: dict[str, Any]) -> dict[str, Any]:
         """A row of the table, with its words and what people have said of it."""

@@ -75,7 +75,7 @@ def _publish_across_a_restart(rig, broker, records):
             broker.start()
 
     list(blocking(publish(rig.connection, rig.topology, "source", paced(), Progress(tell))))
-    assert "waiting for up to 2min" in told[-2] and told[-1] == "Kafka answers again"
+    assert "waiting until it does" in told[-2] and told[-1] == "Kafka answers again"
     arrived = [(record.key, record.value) for record in rig.records(topic)]
     assert len(arrived) == before + len(records) and set(arrived) >= {r[:2] for r in records}
 

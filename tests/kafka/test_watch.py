@@ -338,6 +338,15 @@ def test_samples_that_no_worker_takes_are_not_a_quiet_night(stage, page):
     assert watch.get("status")["health"]["lag"] == len(rig.records(f"{rig.name}.samples"))
 
 
+def test_alerts_that_nobody_delivers_are_plain_to_see(rig, page):
+    rig.configure('[notify.pager]\nwebhook = "${HOOK_URL}"')
+    asyncio.run(prepare_worker(rig.connection, rig.topology))
+    with watching(rig, "watch", rig.file) as watch:
+        page.open(watch.address)
+        page.shows("#findings", "Nothing is sent to pager")
+        assert page.text("#state") == "Live, but not delivering"
+
+
 def test_missing_topics_a_silent_source_and_a_lost_broker_are_plain_to_see(tmp_path, page):
     with (
         local_broker(tmp_path / "kafka") as broker,

@@ -1,6 +1,7 @@
 """Sends records to a source topic, each once, also through an outage."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
@@ -59,7 +60,9 @@ async def publish(
         )
     await connection.check()
     topic, facts = str(settings.topic), await prepare_source(connection, topology, source)
-    partitions, limit = facts.partitions, topology.kafka.outage_limit
+    # A worker that gives up is started again, but nobody would know where to go on with a file.
+    limit = topology.kafka.outage_limit if "outage_limit" in topology.kafka.model_fields_set else None
+    partitions = facts.partitions
     outbox: dict[TopicPartition, list[Written]] = defaultdict(list)
     size = samples = 0
     progress = progress or Progress()
@@ -89,18 +92,17 @@ async def publish(
         yield samples
 
 
-async def _outwait(writing: Awaitable[Any], limit: str, progress: Progress) -> bool:
+async def _outwait(writing: Awaitable[Any], limit: str | None, progress: Progress) -> bool:
     """Returns whether it took long. The producer repeats its batches by itself, and their sequence
     numbers let the broker drop those that it has."""
-    task, seconds = asyncio.ensure_future(writing), duration_seconds(limit)
+    task, seconds = asyncio.ensure_future(writing), duration_seconds(limit) if limit else math.inf
     patience = min(_PATIENCE_SECONDS, seconds)
     try:
         await asyncio.wait([task], timeout=patience)
         if is_late := not task.done():
-            progress.tell(
-                f"Kafka does not answer after {progress.sent:,} samples; waiting for up to {limit}"
-            )
-            await asyncio.wait([task], timeout=seconds - patience)
+            waiting = f"waiting for up to {limit}" if limit else "waiting until it does, or Ctrl-C"
+            progress.tell(f"Kafka does not answer after {progress.sent:,} samples; {waiting}")
+            await asyncio.wait([task], timeout=seconds - patience if limit else None)
         if not task.done():
             raise KafkaProblem(
                 f"Kafka has not answered for {limit}; kafka.outage_limit says how long to wait"

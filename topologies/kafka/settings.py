@@ -46,5 +46,7 @@ class KafkaSettings(Settings):
         "others.",
     )
     outage_limit: Duration = Field(
-        "2min", description="A worker or `publish` that cannot reach Kafka for this long exits."
+        "2min",
+        description="A worker that cannot reach Kafka for this long exits. So does `publish`, but "
+        "only if this is set.",
     )
