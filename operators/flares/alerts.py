@@ -9,6 +9,8 @@ from ..models.event import NO_RECORD, REJECT, signal
 from ..models.variation import variation
 from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import kernel
+from .event import end_tolerance
+from .photometry import measure
 from .state import HISTORY, OUTLINE, Watched, Workspace
 
 CURVE = OUTLINE + HISTORY  # the most samples that a record carries
@@ -22,6 +24,8 @@ def blank(space: Workspace, kind: int, status: int, now: float) -> Record:
     space.used[0] += 1
     alert.index, alert.kind, alert.status, alert.detected = space.used[1], kind, status, now
     alert.amplitude = alert.equivalent_duration = alert.rise_time = alert.decay_time = np.nan
+    alert.relative_amplitude = alert.relative_amplitude_error = np.nan
+    alert.equivalent_duration_error = alert.width = alert.width_error = np.nan
     alert.truncated, alert.retracted_as = False, NO_REASON
     for k in range(space.curves.shape[2]):
         space.curves[slot, 0, k] = space.curves[slot, 1, k] = np.nan
@@ -44,8 +48,10 @@ def report(watched: Watched, event: Record, status: int, truncated: bool, space:
         whole = math.sqrt(event.power / 2) / variation(watched.star, 2)
         alert.significance = max(event.significance, np.float32(whole))
         alert.truncated, alert.rise_time = truncated, event.peak - event.start + event.lead
-        if math.isfinite(event.area_to_end):
-            alert.equivalent_duration = event.area_to_end
+        samples = max(event.age, 1)
+        latest = watched.history[(event.onset + samples - 1) % HISTORY].time
+        cadence = (latest - event.start + event.lead) / samples
+        measure(watched.star, event, cadence, end_tolerance(watched.star, event), alert)
         if not truncated or event.height < event.amplitude / math.e:
             alert.decay_time = event.decay_time
     if space.curves.shape[2]:

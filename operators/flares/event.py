@@ -8,6 +8,7 @@ from ..models.variation import HIGHEST, variation
 from ..numerics.arrays import Record, Records
 from ..numerics.kernel import formula, kernel
 from .baseline import median_of_three
+from .photometry import integrate, set_amplitude
 from .state import DECAYING, HISTORY, PLATEAU, RISING
 
 SMOOTHED_RATIO = 12.0  # of an event's top to the noise that smoothing leaves
@@ -19,7 +20,7 @@ RECOVERED = 0.75  # the share of its top at which a plateau has not fallen after
 END_TOLERANCE = 1.5  # sigmas under which an event is over
 CALM = 6  # samples after its end that close a short event
 _OLDEST = 2**15 - 1  # that an age can hold
-SPIKE, SPIKE_STEEPNESS = 4.0, 3.0  # a sample is a cosmic ray if it is so far from its neighbours
+SPIKE = 4.0  # a sample is a cosmic ray if it is so many times its neighbours' range from them
 
 
 @formula
@@ -42,11 +43,14 @@ def _extreme(samples: int) -> float:
 def _without_spike(event: Record, entries: Records, n: int, latest: int) -> float:
     """The height of sample n, or a neighbour's if it is a cosmic ray.
 
-    The peak of a sharp flare passes, as its neighbours differ. At the onset it is only cut.
+    A cosmic ray leaves the curve around it level, and a sharp peak does not: the two samples before
+    it and the one after it have a range, of a sigma at least. At the onset it is only cut.
     """
+    earlier = height_of(event, entries[max(n - 2, 0) % HISTORY].value)
     before = height_of(event, entries[(n - 1) % HISTORY].value)
     after = height_of(event, entries[min(n + 1, latest) % HISTORY].value)
-    highest = max(before, after) + SPIKE + SPIKE_STEEPNESS * abs(before - after)
+    spread = max(max(before, after) - min(earlier, min(before, after)), 1.0)
+    highest = max(before, after) + SPIKE * spread
     height = height_of(event, entries[n % HISTORY].value)
     if height > highest:
         return highest if n == event.onset else max(before, after)
@@ -61,7 +65,8 @@ def note_peak(event: Record, entries: Records, n: int, latest: int) -> None:
     if height < event.height + reach:
         height = min(height, event.height)
     if np.float32(height) > event.amplitude:  # rounded alike, so that the first of equals stays
-        event.amplitude, event.peak = height, entries[n % HISTORY].time
+        set_amplitude(event, height)
+        event.peak = entries[n % HISTORY].time
         event.decay_time = (event.peak - entries[(n - 1) % HISTORY].time) / 2
 
 
@@ -90,7 +95,10 @@ def follow(star: Record, event: Record, entries: Records) -> None:
         event.trough, event.trough_age = event.height, event.age
     event.top = max(event.top, event.height)
     event.rise = max(event.rise, event.height + min(event.drift, 0.0))
-    _measure(star, event, height, time, entries[(n - 1) % HISTORY].time)
+    span = time - entries[(n - 1) % HISTORY].time
+    event.power += event.height**2
+    # The time spent above 1/e of the peak is steadier in noise than the first crossing.
+    event.decay_time += span * (time > event.peak and height > event.amplitude / math.e)
 
     if event.phase != DECAYING:
         note_peak(event, entries, n, latest)
@@ -100,10 +108,10 @@ def follow(star: Record, event: Record, entries: Records) -> None:
             event.phase = DECAYING
         elif event.phase == RISING and _has_settled(event):
             event.phase = PLATEAU
+    integrate(star, event, span, height, event.height)
 
     # The end is where the sum of the heights, less a tolerance, is greatest (Page 1954).
-    tolerance = min(FALL * event.top, END_TOLERANCE + variation(star, event.age))
-    event.surplus += max(height, -3.0) - tolerance
+    event.surplus += max(height, -3.0) - end_tolerance(star, event)
     if event.surplus > 0 or time <= event.peak:
         event.surplus, event.end, event.end_age = 0.0, time, event.age
         event.area_to_end = event.area
@@ -115,21 +123,9 @@ def _has_settled(event: Record) -> bool:
 
 
 @formula
-def _measure(star: Record, event: Record, height: float, time: float, before: float) -> None:
-    span = time - before
-    event.power += event.height**2
-    # The time spent above 1/e of the peak is steadier in noise than the first crossing.
-    event.decay_time += span * (time > event.peak and height > event.amplitude / math.e)
-    event.area += span * relative_excess(star, event, height)
-
-
-@formula
-def relative_excess(star: Record, event: Record, height: float) -> float:
-    excess = event.sign * event.sigma * height
-    if star.magnitudes:
-        return math.expm1(0.4 * math.log(10) * excess)
-    # Flux around zero has no quiet level to compare with.
-    return excess / event.baseline if event.baseline > 3 * event.sigma else math.nan
+def end_tolerance(star: Record, event: Record) -> float:
+    """The height under which the event is over."""
+    return min(FALL * event.top, END_TOLERANCE + variation(star, event.age))
 
 
 @formula

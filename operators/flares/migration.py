@@ -10,7 +10,7 @@ from ..contract.operator import Operator, Result
 from ..contract.stored import StoredState
 from ..models.event import ANNOUNCED, PENDING, QUIET
 from ..numerics.arrays import Floats, Ints, Records
-from .state import ALERT, CURRENT, SUSPENDED
+from .state import ALERT, CURRENT, MEASUREMENTS, SUSPENDED
 
 
 class _Stars(NamedTuple):
@@ -95,9 +95,8 @@ def _version_2(stored: StoredState) -> _Stars:
 
 def _closing_records(signs: Ints, identities: Floats, peaks: Floats, times: Floats) -> Records:
     alerts = np.zeros(len(signs), ALERT)
-    for name in ("amplitude", "equivalent_duration", "rise_time", "decay_time", "statistic"):
+    for name in (*MEASUREMENTS, "statistic", "threshold"):
         alerts[name] = np.nan
-    alerts["threshold"] = np.nan
     alerts["index"], alerts["status"], alerts["truncated"] = np.arange(len(signs)), UPDATE, True
     alerts["kind"] = np.where(signs > 0, FLARE, DIP)
     alerts["event"], alerts["peak"] = identities, peaks

@@ -10,7 +10,8 @@ from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import formula, kernel
 from ..numerics.order import ranked
 from .baseline import filter_of, median_of_three, noise_variance, restart
-from .event import PAUSE, height_of, note_peak, relative_excess
+from .event import PAUSE, height_of, note_peak
+from .photometry import integrate
 from .state import CURRENT, DECAYING, HISTORY, PLATEAU, RISING, SUSPENDED, Watched, Workspace
 from .verdict import DELAY, close, confirm
 
@@ -57,7 +58,7 @@ def take_match(watched: Watched, square: float, space: Workspace) -> None:
 
     event.sign, event.sigma, event.baseline, event.onset = sign, sigma, baseline, onset
     event.slope, event.significance = sign * slope / sigma, math.sqrt(square)
-    event.window = found.samples
+    event.window, event.baseline_variance = found.samples, gain
     event.slope_kept = max(1 - slope_gain / gain / SLOPE_MEMORY, 0.0)
     star.restarted = max(star.restarted, onset + 1)  # the next event has another start and id
     _open(star, event, entries, abs(excess) / sigma, level)
@@ -129,8 +130,9 @@ def _open(star: Record, event: Record, entries: Records, height: float, level: f
     event.rise_age = event.fall_age = event.trough_age = event.end_age = event.found_age
     event.height = event.top = event.trough = event.grown_to = SHRINK * height
     event.rise = max(height, height_of(event, level))
-    event.area = event.area_to_end = lost * relative_excess(star, event, height)
     event.power = event.age * height**2
-    event.drift = event.surplus = event.decay_time = event.amplitude = 0.0
+    event.drift = event.surplus = event.decay_time = event.amplitude = event.area = 0.0
     for n in range(first, star.count):
         note_peak(event, entries, n, star.count - 1)
+    integrate(star, event, lost, height, height)
+    event.area_to_end = event.area

@@ -18,6 +18,7 @@ def _fields(kind: str, *names: str) -> list[tuple[str, str]]:
 
 FILTERS = 6
 HISTORY = 90  # sample n of a star lies at n % HISTORY
+LEVELS = 3  # heights just under an event's amplitude, above which its time is counted
 OUTLINE = 20  # points kept of the part of an event that has left the history
 
 RISING, PLATEAU, DECAYING = range(3)  # the phases of an open event
@@ -30,11 +31,13 @@ EVENT = np.dtype(
         *_fields("f8", "baseline", "sigma"),
         ("onset", "i8"),  # the number of its first sample
         *_fields("f4", "area", "area_to_end", "decay_time"),
+        ("time_above", "f4", (LEVELS,)),  # lowest first
         ("significance", "f4"),  # of the match that opened it,
         ("window", "i2"),  # and that match's samples
         ("lead", "f4"),  # the time from the sample before it to its start
         # These are in sigmas. Heights are over the baseline, and positive for dips too.
         *_fields("f4", "slope", "slope_kept", "drift"),  # of the baseline, and how far it has moved
+        ("baseline_variance", "f4"),  # at the onset
         ("amplitude", "f4"),
         *_fields("f4", "height", "top", "trough"),  # smoothed: now, at most, and at least since
         ("rise", "f4"),  # as `top`, without what a falling baseline has added
@@ -99,10 +102,14 @@ FIELD_STATE = np.dtype(
     ]
 )
 
+MEASUREMENTS = (
+    *("amplitude", "equivalent_duration", "rise_time", "decay_time", "equivalent_duration_error"),
+    *("relative_amplitude", "relative_amplitude_error", "width", "width_error"),
+)
 ALERT = np.dtype(
     [
         *ALERT_FIELDS,
-        *_fields("f8", "amplitude", "equivalent_duration", "rise_time", "decay_time"),
+        *_fields("f8", *MEASUREMENTS),
         *EVIDENCE_FIELDS,
         ("retracted_as", "u1"),
     ]

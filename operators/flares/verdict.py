@@ -8,6 +8,7 @@ from ..numerics.kernel import formula, kernel
 from .alerts import keep_outline, report, retract
 from .baseline import median_of_three, restart
 from .event import PAUSE, follow, height_of, is_over
+from .photometry import integrate
 from .state import CURRENT, DECAYING, HISTORY, PLATEAU, SUSPENDED, Watched, Workspace
 
 DELAY = 3  # samples by which an event is followed late, so that the next is found before it shows
@@ -85,7 +86,9 @@ def close(watched: Watched, given: int, cut_off: bool, space: Workspace) -> None
     if outer.state != QUIET:
         # It is taken to have stayed level under a flare, and follows a step as its own.
         resumed = star.count - (DELAY if given == END else min(event.age + DELAY, HISTORY - 2))
-        outer.age = min(max(resumed - outer.onset, outer.age), LONGEST + 1)
+        age = min(max(resumed - outer.onset, outer.age), LONGEST + 1)
+        integrate(star, outer, (age - outer.age) * outer.lead, outer.height, outer.height)
+        outer.age = age
         outer.onset = max(outer.onset, resumed - outer.age)
         watched.events[CURRENT], outer.state = outer, QUIET
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import flare_photometry as photometry
 from benchmarks.accuracy import flares as experiments
 from benchmarks.accuracy.demo import night_counts
 from benchmarks.data import curve
@@ -33,6 +34,19 @@ def test_a_square_dip_and_a_flare_in_magnitudes():
     flare = Stream(Flares(), magnitudes=True).run(-2.5 * np.log10(QUIET + FLARE)).alerts[-1]
     assert flare["kind"] == "flare"
     assert flare["equivalent_duration"] == pytest.approx(FLARE.sum() / 100, rel=0.15)
+    assert flare["relative_amplitude"] == pytest.approx(0.2, abs=0.03)
+    assert dip["width"] == pytest.approx(50, abs=2) and dip["relative_amplitude"] < 0
+
+
+@pytest.mark.parametrize("profile", photometry.PROFILES)
+def test_long_flares_are_measured_whole_and_within_their_errors(profile):
+    random = np.random.default_rng(0)
+    found = [photometry.measured(random, "White noise", profile, 10, (8, 30)) for _ in range(100)]
+    ratios = [each["equivalent_duration"].ratio for each in found]
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+    for name in photometry.FIGURES:
+        pulls = np.array([each[name].pull for each in found])
+        assert 0.5 < np.mean(abs(pulls) < 1) < 0.95 and np.mean(abs(pulls) < 2) > 0.85, name
 
 
 def test_a_cosmic_ray_and_the_edge_of_a_gap_raise_nothing():

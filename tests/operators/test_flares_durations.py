@@ -46,6 +46,8 @@ def test_a_flare_on_top_of_a_long_event_leaves_that_standing(depth):
     found = sorted((a["start"], a["kind"]) for a in standing(records, "flare", "dip"))
     assert found == [(1601, "flare" if depth > 0 else "dip"), (2500, "flare")]
     assert len(announced(records)) == 2
+    assert records[-1]["width"] == pytest.approx(1199, abs=5)
+    assert records[-1]["equivalent_duration"] == pytest.approx(1.199 * depth, rel=0.01)
 
 
 @pytest.mark.parametrize("fill", [9.96921e36, -9999.0, 3.4e38, 1e140, 0.0])
@@ -87,6 +89,14 @@ def test_a_cosmic_ray_in_an_event_is_not_its_peak():
     values = QUIET + 30 * np.exp(-(((TIME - 1500) / 20) ** 2)) + 500 * (TIME == 1490)
     (event,) = standing(alerts(values), "flare")
     assert overlaps(event, 1500, 1500) and event["amplitude"] == pytest.approx(30, abs=4)
+
+
+@pytest.mark.parametrize("flare", [[17, 47, 19, 22, 14], [8, 155, 35, 16, 13], [6, 22, 8, 8, 4]])
+def test_a_sharp_peak_between_level_neighbours_is_no_cosmic_ray(flare):
+    values = QUIET.copy()
+    values[1500:1505] = 1000 + np.array(flare)
+    (event,) = standing(alerts(values), "flare")
+    assert event["peak"] == 1501 and event["amplitude"] == pytest.approx(max(flare), abs=1)
 
 
 def test_a_survey_of_short_visits_is_watched():

@@ -3,8 +3,8 @@
 It keeps every sample and every error, and slices them where the kernels have rings and blocks.
 """
 
-from dataclasses import dataclass
-from math import e, exp, inf, log, log2, sqrt
+from dataclasses import dataclass, field
+from math import e, exp, inf, log, log2, pi, sqrt
 
 import numpy as np
 
@@ -136,11 +136,22 @@ class Event:
     slope_kept: float
     onset: int
     significance: float
+    baseline_variance: float
     announced: bool = False
     phase: str = "rising"
     amplitude: float = 0
     drift: float = 0
     surplus: float = 0
+    area: float = 0
+    stretches: list = field(default_factory=list)  # span, height, smoothed height, amplitude so far
+
+    def add(self, span, height, smoothed):
+        self.area += span * self.sign * self.sigma * height / self.baseline
+        self.stretches.append((span, height, smoothed, self.amplitude))
+
+    def time_above(self, level):
+        spans, heights, smoothed, amplitudes = np.transpose(self.stretches)
+        return spans @ (((heights if level > 1.75 else smoothed) > level) & (amplitudes >= level))
 
     def height_of(self, value):
         return self.sign * (value - self.baseline) / self.sigma
@@ -257,7 +268,7 @@ class Star:
             self.variations = list(self.search.variations(onset, sigma))
         self.search.restarted = max(self.search.restarted, onset + 1)
         kept = max(1 - slope_gain / gain / 2, 0)
-        self.event = Event(sign, sigma, baseline, slope, kept, onset, significance)
+        self.event = Event(sign, sigma, baseline, slope, kept, onset, significance, gain)
         self.begin(self.event, abs(excess) / sigma, level)
 
     def is_new(self, sign, octave, level, least):
@@ -287,15 +298,17 @@ class Star:
         event.rise_age = event.fall_age = event.trough_age = event.end_age = event.found_age
         event.height = event.top = event.trough = event.grown_to = 0.75 * height
         event.rise, event.power = max(height, event.height_of(level)), event.age * height**2
-        event.area = event.area_to_end = lost * event.sign * event.sigma * height / event.baseline
         for n in range(first, count):
             self.note_peak(event, n)
+        event.add(lost, height, height)
+        event.area_to_end = event.area
         self.confirm()
 
     def despiked(self, event, n):
         rows = n - 1, n, min(n + 1, len(self.values) - 1)
         before, height, after = (event.height_of(self.values[row]) for row in rows)
-        if height > (highest := max(before, after) + 4 + 3 * abs(before - after)):
+        lowest = min(event.height_of(self.values[max(n - 2, 0)]), before, after)
+        if height > (highest := max(before, after) + 4 * max(max(before, after) - lowest, 1)):
             return highest if n == event.onset else max(before, after)
         return max(height, min(before, after) - 4)
 
@@ -333,7 +346,6 @@ class Star:
         event.rise = max(event.rise, event.height + min(event.sign * event.drift / event.sigma, 0))
         event.power += event.height**2
         event.decay_time += span * (self.times[n] > event.peak and height > event.amplitude / e)
-        event.area += span * event.sign * event.sigma * height / event.baseline
         if event.phase != "decaying":
             self.note_peak(event, n)
             event.fall_age = event.age
@@ -341,10 +353,54 @@ class Star:
                 event.phase = "decaying"
             elif event.settled:
                 event.phase = "plateau"
-        event.surplus += max(height, -3) - min(event.top / 4, 1.5 + self.variation(event.age))
+        event.add(span, height, event.height)
+        event.surplus += max(height, -3) - self.tolerance(event)
         if event.surplus > 0 or self.times[n] <= event.peak:
             event.surplus, event.area_to_end = 0, event.area
             event.end, event.end_age = self.times[n], event.age
+
+    def tolerance(self, event):
+        return min(event.top / 4, 1.5 + self.variation(event.age))
+
+    def forecast_variance(self, event, samples):
+        drift = event.drift / event.sigma * min(samples / max(event.age, 1), 1)
+        wander = max(self.variation(samples) ** 2 - 0.75 / max(samples, 2), 0)
+        return event.baseline_variance + drift**2 / 4 + 4 * wander
+
+    def photometry(self, event):
+        age, amplitude = max(event.age, 1), event.amplitude
+        cadence = (self.times[event.onset + age - 1] - event.start + event.lead) / age
+        relative = event.sign * event.sigma / event.baseline
+        rise = (event.peak - event.start) / cadence + 1
+        below, between = divmod(2 * log2(amplitude / 2), 1)
+        lower, upper = (event.time_above(2 ** (n / 2)) for n in (below, below + 1))
+        width = lower + between * (upper - lower)
+        per_sigma = max(lower - upper, 0) / log(sqrt(2)) / (amplitude / 2)
+        noise = min(amplitude / 3.5, 1)
+        peak = noise**2 * (1 + log(1 + noise * width / cadence / amplitude))
+        half = (peak + self.forecast_variance(event, 2 * rise + width / cadence)) / 4
+
+        folds = max(log(amplitude / e / self.tolerance(event)), 0.5)
+        first = event.decay_time / cadence
+        fold = min(2 * (event.end_age - rise - first) / folds, 3.6 * first)
+        after = max(event.age - event.end_age, 1)
+        height = (event.area - event.area_to_end) / (relative * cadence * after)
+        height = max(height if event.age > event.end_age else event.height, 0)
+        reach = after * exp(-after / fold) / (1 - exp(-after / fold)) if fold > 0 else 0
+        variance = event.end_age + (after + reach) ** 2 / after + (reach * height / 2) ** 2
+        variance += (event.age + reach) ** 2 * self.forecast_variance(event, event.age)
+        tail = relative * cadence * reach * min(height, self.tolerance(event))
+        peak_error = sqrt(peak + self.forecast_variance(event, 2 * rise))
+        return {
+            "relative_amplitude": relative * amplitude,
+            "relative_amplitude_error": abs(relative) * peak_error,
+            "equivalent_duration": event.area + tail,
+            "equivalent_duration_error": abs(relative) * cadence * sqrt(variance),
+            "width": width,
+            "width_error": sqrt(
+                per_sigma**2 * half + cadence * per_sigma / pi**0.5 + cadence**2 / 6
+            ),
+        }
 
     def advance(self, stop):
         while (event := self.event) and event.onset + event.age < stop:
@@ -390,7 +446,9 @@ class Star:
         self.report(event, "update" if stands else "retraction", truncated)
         if outer:
             resumed = len(self.values) - (3 if came_down else min(event.age + 3, 88))
-            outer.age = max(outer.age, resumed - outer.onset)
+            skipped = max(resumed - outer.onset - outer.age, 0)
+            outer.add(skipped * outer.lead, outer.height, outer.height)
+            outer.age += skipped
         self.event, self.outer = outer, None
 
     def interrupt(self):
@@ -411,7 +469,7 @@ class Star:
         if status == "update":
             whole = sqrt(event.power / 2) / self.variation(2)
             alert["significance"] = max(event.significance, whole)
-            alert |= {"truncated": truncated, "equivalent_duration": event.area_to_end}
+            alert |= {"truncated": truncated} | self.photometry(event)
             alert["rise_time"] = event.peak - event.start + event.lead
             if not truncated:
                 alert["decay_time"] = event.decay_time

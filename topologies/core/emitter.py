@@ -17,6 +17,7 @@ from ...schemas.colours import with_colours
 from ...schemas.components import BAND, as_json
 from ...schemas.notices import TENSE_KEY, NoticeMaker
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD, alert_id
+from ...schemas.times import seconds_per_unit
 from ..spec.plan import EVERY_SOURCE
 from .batch import Columns
 from .chain import StepResult
@@ -46,6 +47,8 @@ class Trace(NamedTuple):
     """A row for each sample: its forecast, and the lower and upper edge of the band around it."""
     evidence: Mapping[str, tuple[Ints, Records]] = {}
     """For each step that explains itself: positions among these samples, and its evidence there."""
+    cadences: Floats | None = None
+    """As `Samples.cadences`."""
 
 
 @dataclass
@@ -112,7 +115,10 @@ class Emitter:
             if issubclass(each.step.operator, Explained)
         }
         about = roster.scale_of, bands, passed.errors, forecasts
-        self.on_trace(Trace(names, passed.rows, *columns, *about, evidence=evidence))
+        feeds = (each.feed for each in made if each.feed and each.step.input == EVERY_SOURCE)
+        cadences = next((feed.samples.cadences for feed in feeds), None)
+        trace = Trace(names, passed.rows, *columns, *about, evidence=evidence, cadences=cadences)
+        self.on_trace(trace)
 
     def finish(self) -> Outputs:
         for key, letter in self.dead_letters.in_order():
@@ -168,12 +174,23 @@ class Emitter:
         if output == "alerts":
             del record["event"]
             record.setdefault("truncated", False)
+            if "equivalent_duration_error" in record:
+                record |= _in_seconds(record)
             meta = self._roster.meta(row)
             if meta and series == WHOLE_FIELD:  # a field is made up if its stars are
                 meta = {key: meta[key] for key in meta.keys() & {TENSE_KEY}}
             if meta:
                 record["meta"] = meta
         _publish(self.outputs, self._notice, output, record)
+
+
+def _in_seconds(alert: dict[str, Any]) -> dict[str, float]:
+    """Papers give a flare's equivalent duration in seconds, whatever the unit of their times."""
+    unit = seconds_per_unit(alert["time_system"]) or np.nan
+    return {
+        "equivalent_duration_seconds": unit * alert["equivalent_duration"],
+        "equivalent_duration_seconds_error": unit * alert["equivalent_duration_error"],
+    }
 
 
 def _named(position: int, bands: tuple[Band, ...]) -> Band:
