@@ -2,45 +2,78 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import itemgetter
+from typing import NamedTuple
 
-from ..schemas.wording import kind_text, time_text
+from ..schemas.alert_wording import alert_words
+from .results.data_table import MOMENT, SERIES, TIME_SYSTEM, Column, DataTable, data_table
 from .scoring import SLACK_CADENCES, Alert, standing
 from .tables import Table
 
-
-def comparison_table(
-    before: list[Alert], after: list[Alert], name: str, cadences: Mapping[str, float]
-) -> Table:
-    old, new = standing(before), standing(after)
-    gained, lost = _unmatched(new, old, cadences), _unmatched(old, new, cadences)
-    rows = [
-        [change, alert["series"], kind_text(alert), _peak_text(alert), alert["significance"]]
-        for change, alerts in (("gained", gained), ("lost", lost))
-        for alert in alerts
-    ]
-    title = (
-        f"With {name}: {len(gained)} alerts gained, {len(lost)} lost, {len(new) - len(gained)} kept"
-    )
-    return Table(title, ["change", "series", "kind", "peak", "significance"], rows)
+_COLUMNS = [
+    Column("change", str, "", "Whether the other topology has lost the alert or gained it."),
+    SERIES,
+    Column("kind", str),
+    TIME_SYSTEM,
+    *(Column(name, float, MOMENT) for name in ("start", "peak", "end")),
+    Column("significance", float, "", "In Gaussian sigmas."),
+]
 
 
-def _peak_text(alert: Alert) -> str:
-    return time_text(alert["peak"], alert.get("time_system", "unknown"))
+class Comparison(NamedTuple):
+    kept: int
+    lost: list[Alert]
+    gained: list[Alert]
 
+    @property
+    def changes(self) -> list[Alert]:
+        """The rarer kind of change comes first, so that a table that is cut shows both."""
+        groups = sorted([("lost", self.lost), ("gained", self.gained)], key=lambda own: len(own[1]))
+        return [
+            alert | {"change": change}
+            for change, alerts in groups
+            for alert in sorted(alerts, key=lambda alert: -(alert["significance"] or 0))
+        ]
 
-def _unmatched(
-    alerts: list[Alert], others: list[Alert], cadences: Mapping[str, float]
-) -> list[Alert]:
-    """Two alerts are the same event if they are of one kind and their spans touch."""
-    spans = defaultdict(list)
-    for other in others:
-        spans[other["series"], other["kind"]].append((other["start"], other["end"]))
-
-    def is_matched(alert: Alert) -> bool:
-        slack = SLACK_CADENCES * cadences.get(alert["series"], 0.0)
-        own = spans[alert["series"], alert["kind"]]
-        return any(
-            start - slack <= alert["end"] and alert["start"] <= end + slack for start, end in own
+    def table(self, name: str, zone: str) -> Table:
+        changes, kept, lost, gained = self.changes, self.kept, len(self.lost), len(self.gained)
+        rows = [
+            [alert["change"], own.series, own.what, f"{own.time} {own.clock}".strip(), own.sigma]
+            for alert in changes
+            for own in [alert_words(alert, zone)]
+        ]
+        return Table(
+            f"With {name}: {gained:,} alerts gained, {lost:,} lost, {kept:,} kept",
+            ["change", "series", "kind", "time", "sigma"],
+            rows,
+            note=f"This topology has {kept + lost:,} alerts, and {name} has {kept + gained:,}.",
+            links=list(map(itemgetter("series", "start", "end"), changes)),
         )
 
-    return [alert for alert in alerts if not is_matched(alert)]
+    def data(self, zone: str) -> DataTable:
+        return data_table(_COLUMNS, self.changes, zone)
+
+
+def are_one_event(alert: Alert, other: Alert, cadence: float) -> bool:
+    """Two alerts of a series are if they are of one kind and their spans touch."""
+    slack = SLACK_CADENCES * cadence
+    touch = other["start"] - slack <= alert["end"] and alert["start"] <= other["end"] + slack
+    return bool(touch and alert["kind"] == other["kind"])
+
+
+def compared(ours: list[Alert], theirs: list[Alert], cadences: Mapping[str, float]) -> Comparison:
+    """Each alert is paired once, with the nearest. One that is split in two gains an alert."""
+    old, new, by_series = standing(ours), standing(theirs), defaultdict(list)
+    for number, alert in enumerate(new):
+        by_series[alert["series"]].append(number)
+    pairs = sorted(
+        (abs(alert["peak"] - new[other]["peak"]), number, other)
+        for number, alert in enumerate(old)
+        for other in by_series[alert["series"]]
+        if are_one_event(alert, new[other], cadences.get(alert["series"], 0.0))
+    )
+    lost, gained = dict(enumerate(old)), dict(enumerate(new))
+    for _, number, other in pairs:
+        if number in lost and other in gained:
+            del lost[number], gained[other]
+    return Comparison(len(old) - len(lost), list(lost.values()), list(gained.values()))

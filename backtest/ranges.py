@@ -4,18 +4,19 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import orjson
 
-from ..schemas.components import BAND, PARTS
+from ..schemas.components import BAND, PARTS, is_arrow, narrowed_arrow
 from ..schemas.decoders import Decoded
 from ..schemas.errors import EpicycleError
 from ..schemas.messages import Chunk, End, Frame, Sample
+from ..schemas.moments import moment_in
 from ..schemas.outputs import WHOLE_FIELD
+from ..schemas.patterns import matches
 from ..schemas.times import duration_seconds, moment_seconds, seconds_per_unit
 from ..schemas.wire import band_series, declared_band
 from ..topologies import Outputs
@@ -29,21 +30,28 @@ class TopicRange:
     to_offset: int | None = None
     since: float | None = None  # Kafka's time stamps, in seconds
     until: float | None = None
-    from_time: float | None = None  # event time
-    to_time: float | None = None
+    from_time: float | str | None = None  # event time, or a date
+    to_time: float | str | None = None
     warm_up: str | None = None  # "all", a duration, or a number of records or of time units
     series: tuple[str, ...] = ()
     from_source: bool = False  # even if workers have made a copy of it
+    zone: str = "UTC"  # of dates that name none
 
     def __post_init__(self) -> None:
-        pairs = (
-            (self.from_offset, self.to_offset),
-            (self.since, self.until),
-            (self.from_time, self.to_time),
-        )
+        pairs = [(self.from_offset, self.to_offset), (self.since, self.until)]
+        times = self._times_in("unix")
+        if isinstance(self.from_time, str) == isinstance(self.to_time, str):
+            pairs.append(times)
         if any(start is not None and end is not None and start >= end for start, end in pairs):
             raise EpicycleError("the range ends before it starts")
         self.warm_up_span()
+
+    def _times_in(self, time_system: str) -> tuple[float, float]:
+        start, end = (
+            moment_in(given, time_system, self.zone, option) if isinstance(given, str) else given
+            for given, option in ((self.from_time, "--from-time"), (self.to_time, "--to-time"))
+        )
+        return -math.inf if start is None else start, math.inf if end is None else end
 
     def warm_up_span(self) -> tuple[float, bool]:
         """Its length, and whether that is in seconds."""
@@ -59,7 +67,7 @@ class TopicRange:
     @cached_property
     def wants(self) -> Any:
         def wanted(name: str) -> bool:
-            return any(name == each or fnmatchcase(name, each) for each in self.series)
+            return any(matches(name, each) for each in self.series)
 
         return cache(wanted) if self.series else lambda _: True
 
@@ -77,13 +85,10 @@ class TopicRange:
         ):
             yield found, True
             return
-        start = -math.inf if self.from_time is None else self.from_time
-        end = math.inf if self.to_time is None else self.to_time
-        span, in_seconds = self.warm_up_span()
+        time_system = found.about and found.about.time_system or time_system
+        (start, end), (span, in_seconds) = self._times_in(time_system), self.warm_up_span()
         if in_seconds:
-            if not (
-                unit := seconds_per_unit(found.about and found.about.time_system or time_system)
-            ):
+            if not (unit := seconds_per_unit(time_system)):
                 raise EpicycleError("give --warm-up as a number, or set source.time_system")
             span /= unit
         for low, high, inside in ((start - span, start, False), (start, end, True)):
@@ -115,6 +120,8 @@ class TopicRange:
         return outputs
 
     def _narrowed(self, value: bytes) -> bytes | None:
+        if is_arrow(value):
+            return narrowed_arrow(value, self.wants)
         record = orjson.loads(value)
         if not isinstance(names := record["series"], list):
             return value if names in (None, WHOLE_FIELD) or self.wants(names) else None

@@ -1,103 +1,218 @@
-"""Without labels: puts events into stretches of the user's own data, and counts what is found."""
+"""Without labels: injects events into the user's own data, and counts what is found."""
 
-from collections import Counter
-from collections.abc import Sequence
-from itertools import product
-from typing import NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..schemas.errors import EpicycleError
-from ..schemas.files import Curve, Reading
 from ..schemas.files.labels import Label
-from ..schemas.notices import TENSE_KEY
-from .engine import file_batches
-from .injection import SHAPES, inject, noise_sigma
-from .scoring import Alert, Score, standing
+from ..schemas.times import seconds_per_unit
+from ..topologies import Topology
+from .branching import Branches
+from .comparison import are_one_event
+from .injection import SHAPES
+from .intervals import CONFIDENCE, f1_interval, share_interval
+from .placement import Grid, Injection, place
+from .results.data_table import MOMENT, SERIES, TIME_SYSTEM, Column, DataTable, data_table
+from .scoring import Alert, Score, score_alerts, standing
 from .tables import Table
-from .trial import Trial
+from .trial import F1, FALSE_A_DAY, Outcome, Trial, alerts_only, measures_of, terms_of_f1
 
-_LEAD, _LEAST_LEAD, _TAIL = 1000, 100, 100  # samples around an event
-_ATTEMPTS = 200
+OWN, OWN_A_DAY = "own alerts", "own alerts per series-day"
 
-
-class Grid(NamedTuple):
-    amplitudes: Sequence[float] = (2, 3, 5, 10, 20)  # in sigmas of the noise around the event
-    durations: Sequence[int] = (10, 30, 60, 120)
-    events: int = 20
-    seed: int = 0
-
-
-def injected_trial(
-    curves: list[Curve], found: list[Alert], source: str, grid: Grid, kind: str
-) -> Trial:
-    """Each event gets a stretch of its own, away from gaps and from what is `found` anyway."""
-    random, made, labels = np.random.default_rng(grid.seed), [], []
-    alerts = standing(found)
-    for shape, amplitude, duration in product(SHAPES, grid.amplitudes, grid.durations):
-        for number in range(grid.events):
-            if (place := _place(curves, alerts, duration, random)) is None:
-                break
-            curve, start, sigma = place
-            part = slice(max(start - _LEAD, 0), start + duration + _TAIL)
-            height = amplitude * sigma * (-1 if curve.about.magnitudes else 1)
-            values = inject(curve.values[part], shape, start - part.start, duration, height)
-            name = f"{_cell(shape, amplitude, duration)}#{number} in {curve.series[:200]}"
-            errors = None if curve.errors is None else curve.errors[part]
-            about = curve.about._replace(meta=(curve.about.meta or {}) | {TENSE_KEY: "injection"})
-            made.append(Curve(name, curve.times[part], values, errors, about))
-            labels.append(Label(name, kind, curve.times[start], curve.times[start + duration - 1]))
-    if not made:
-        needed = _LEAST_LEAD + min(grid.durations) + _TAIL
-        raise EpicycleError(
-            f"injection needs a quiet stretch of {needed} samples that vary; or give --labels"
-        )
-    return Trial(list(file_batches(Reading(made))), made, labels, source)
-
-
-def _place(
-    curves: list[Curve], alerts: list[Alert], duration: int, random: np.random.Generator
-) -> tuple[Curve, int, float] | None:
-    room = np.array([max(len(c.times) - _LEAST_LEAD - duration - _TAIL, 0) for c in curves])
-    for _ in range(_ATTEMPTS if room.any() else 0):
-        curve = curves[random.choice(len(curves), p=room / room.sum())]
-        start = int(random.integers(_LEAST_LEAD, len(curve.times) - duration - _TAIL))
-        near = slice(start - 20, start + duration + 20)
-        times, steps = curve.times[near], np.diff(curve.times[near])
-        own = (alert for alert in alerts if alert["series"] == curve.series)
-        busy = any(alert["start"] <= times[-1] and alert["end"] >= times[0] for alert in own)
-        whole = np.isfinite(curve.values[near]).mean() > 0.9
-        sigma = noise_sigma(curve.values[start - _LEAST_LEAD : start + duration + _TAIL])
-        if (
-            whole
-            and sigma > 0
-            and not busy
-            and steps.max() < 10 * max(np.median(steps), steps.mean())
-        ):
-            return curve, start, sigma
-    return None
+_WORDS = {
+    "hits": "injected events found",
+    "missed": "injected events missed",
+    "recall": "share found",
+    "median delay, samples": "median delay, samples",
+    "false": "further alerts that they caused",
+    OWN: "alerts of the data by themselves",
+    OWN_A_DAY: "those per series-day",
+}
+_MEASURED = {
+    "peak": MOMENT,
+    "significance": "",
+    "amplitude": "",
+    "relative_amplitude": "",
+    "relative_amplitude_error": "",
+    "equivalent_duration_seconds": "s",
+    "equivalent_duration_seconds_error": "s",
+}
+_COLUMNS = [
+    SERIES,
+    Column("shape", str),
+    Column("sigmas", float, "", "Its height, in those of the noise around it."),
+    Column("samples", int, "", "Its duration."),
+    TIME_SYSTEM,
+    Column("start", float, MOMENT),
+    Column("end", float, MOMENT),
+    Column("amplitude", float, "", "In the input's unit."),
+    Column("relative_amplitude"),
+    Column("equivalent_duration_seconds", float, "s"),
+    Column("found", bool),
+    Column("delay", float, "", "Samples from its start to the alert's first record."),
+    Column("further_alerts", int, "", "Those that it caused besides the one that found it."),
+    *(Column(f"found_{name}", float, unit, "Of the alert.") for name, unit in _MEASURED.items()),
+]
 
 
-def _cell(shape: str, amplitude: float, duration: int) -> str:
-    return f"{shape} {amplitude:g}σ x{duration} "
+class Recovered(NamedTuple):
+    injection: Injection
+    score: Score
+    initial: Score  # of the alerts' first records
 
 
-def recovery_tables(score: Score, grid: Grid) -> list[Table]:
-    hits = Counter(hit.label.series.partition("#")[0] for hit in score.hits)
-    tried = hits + Counter(label.series.partition("#")[0] for label in score.missed)
+class Recovery:
+    """Injected events that any number of topologies can be scored against."""
 
-    def share(cell: str) -> float:
-        return hits[cell] / tried[cell] if tried[cell] else np.nan
+    objective = F1
 
-    return [
+    def __init__(self, trial: Trial, found: list[Alert], grid: Grid, kind: str) -> None:
+        """`found` are the alerts of the data as they are. An alert of `kind` finds an event."""
+        self._trial, self._kind = trial, kind
+        self.injections = place(trial.curves, found, grid)
+        self._branches = Branches(trial.batches, self.injections, len(trial.curves))
+
+    def outcome(self, topology: Topology) -> Outcome:
+        own = self._trial.alerts(topology)
+        return self.outcome_of(self.recovered(topology, own), own)
+
+    def recovered(
+        self, topology: Topology, own: list[Alert], on_done: Callable[[int], None] = lambda _: None
+    ) -> list[Recovered]:
+        """`own` are its records on the data as they are, which no injection is blamed for."""
+        by_series = defaultdict(list)
+        for record in own:
+            by_series[record["series"]].append(record)
+        records = self._branches.alerts(alerts_only(topology), self._trial.source, on_done)
+        return [
+            self._scored(each, records[number], by_series[each.curve.series])
+            for number, each in enumerate(self.injections)
+        ]
+
+    def _scored(self, injection: Injection, records: list[Alert], own: list[Alert]) -> Recovered:
+        name, times = injection.curve.series, injection.times
+        label, cadence = Label(name, self._kind, times[0], times[-1]), self._trial.cadences[name]
+        scores = [score_alerts(records, [label], {name: cadence}, initial=n) for n in (False, True)]
+        for score in scores:
+            score.false = [
+                alert
+                for alert in score.false
+                if not any(are_one_event(alert, other, cadence) for other in own)
+            ]
+        return Recovered(injection, *scores)
+
+    def outcome_of(self, recovered: list[Recovered], own: list[Alert]) -> Outcome:
+        score, initial = _totals(recovered)
+        alerts = standing(own)
+        measures = measures_of(score, initial) | {FALSE_A_DAY: math.nan}
+        measures |= {OWN: len(alerts), OWN_A_DAY: self._trial.per_day(alerts)}
+        parts = {number: terms_of_f1(each.score) for number, each in enumerate(recovered)}
+        interval = f1_interval(len(score.hits), len(score.false) + len(score.missed))
+        return Outcome(measures, parts, interval)
+
+    def measures_by_series(
+        self, recovered: list[Recovered], own: list[Alert]
+    ) -> dict[str, dict[str, Any]]:
+        injected, alerts = defaultdict(list), defaultdict(list)
+        for each in recovered:
+            injected[each.injection.curve.series].append(each)
+        for alert in standing(own):
+            alerts[alert["series"]].append(alert)
+        return {
+            name: measures_of(*_totals(injected[name]))
+            | {OWN: len(alerts[name]), OWN_A_DAY: self._trial.per_day(alerts[name], name)}
+            for name in self._trial.watched
+        }
+
+
+def _totals(recovered: list[Recovered]) -> tuple[Score, Score]:
+    return _total([each.score for each in recovered]), _total([each.initial for each in recovered])
+
+
+def _total(scores: list[Score]) -> Score:
+    return Score(
+        hits=[hit for score in scores for hit in score.hits],
+        false=[alert for score in scores for alert in score.false],
+        missed=[label for score in scores for label in score.missed],
+    )
+
+
+def shown_measures(outcome: Outcome) -> dict[str, Any]:
+    """Those of injections get words that cannot be taken for a verdict on the data's own alerts."""
+    if OWN not in outcome.measures:
+        return outcome.measures
+    return {words: outcome.measures[name] for name, words in _WORDS.items()}
+
+
+def recovery_summary(outcome: Outcome) -> Table:
+    note = (
+        "Without labels, nobody knows which of the data's own alerts are false. "
+        "Their rate is the most that the false alarms can be."
+    )
+    rows = list(map(list, shown_measures(outcome).items()))
+    return Table(
+        "Injected events, and what the data raise by themselves", ["", ""], rows, note=note
+    )
+
+
+def recovery_tables(recovered: list[Recovered], grid: Grid) -> list[Table]:
+    cells = defaultdict(list)
+    for each, score, _ in recovered:
+        cells[each.shape, each.sigmas, each.duration].append(bool(score.hits))
+
+    def share(*cell: Any) -> float:
+        return float(np.mean(cells.get(cell, math.nan)))
+
+    tables = [
         Table(
             f"Share of {shape} events recovered",
             ["amplitude", *(f"{duration} samples" for duration in grid.durations)],
             [
-                [f"{amplitude:g}σ", *(share(_cell(shape, amplitude, n)) for n in grid.durations)]
-                for amplitude in grid.amplitudes
+                [f"{sigmas:g}σ", *(share(shape, sigmas, n) for n in grid.durations)]
+                for sigmas in grid.amplitudes
             ],
             shaded=True,
         )
         for shape in SHAPES
     ]
+    fewest, wanted = min(map(len, cells.values())), len(SHAPES) * grid.events
+    low, high = share_interval(fewest // 2, fewest)
+    note = (
+        f"With {fewest:,} events, a share near a half is known to {(high - low) / 2:.2f} either "
+        f"way, at {CONFIDENCE:.0%}."
+    )
+    if lacking := wanted * len(grid.amplitudes) * len(grid.durations) - len(recovered):
+        note += f" For {lacking:,} events there was no quiet stretch."
+    return [*tables[:-1], tables[-1]._replace(note=note)]
+
+
+def injection_table(recovered: list[Recovered], zone: str) -> DataTable:
+    return data_table(_COLUMNS, list(map(_row, recovered)), zone)
+
+
+def _row(recovered: Recovered) -> dict[str, Any]:
+    (each, score, _), curve = recovered, recovered.injection.curve
+    system, excess = curve.about.time_system or "unknown", each.relative_excess
+    spans = np.diff(curve.times[each.row - 1 : each.rows.stop]) * (
+        seconds_per_unit(system) or np.nan
+    )
+    row = {
+        "series": curve.series,
+        "shape": each.shape,
+        "sigmas": each.sigmas,
+        "samples": each.duration,
+        "time_system": system,
+        "start": each.times[0],
+        "end": each.times[-1],
+        "amplitude": abs(each.added).max(),
+        "relative_amplitude": excess.max(),
+        "equivalent_duration_seconds": excess @ spans,
+        "found": bool(score.hits),
+        "further_alerts": len(score.false),
+    }
+    for alert, _, delay in score.hits:
+        row |= {"delay": delay} | {f"found_{name}": alert.get(name) for name in _MEASURED}
+    return row

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -34,8 +35,9 @@ class Replay:
     def __init__(
         self, connection: Connection, topology: Topology, source: str, wanted: TopicRange
     ) -> None:
-        self._connection, self._topology, self._range = connection, topology, wanted
+        self._connection, self._topology = connection, topology
         self._name, self._source = source, topology.sources[source]
+        self._range = replace(wanted, zone=self._source.time_zone or wanted.zone)
         self._is_merged = False
         (self._spans,) = blocking(self._plan())
         self.partitions = 1 + max(place.partition for place in self._spans)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ..schemas.wording import kind_text
 from ..topologies import Topology
+from ..topologies.core.emitter import Trace
 from ..topologies.core.warm_up import compile_in_parallel
 from ..topologies.spec.topology import archival
 from .console import Console
@@ -11,6 +12,7 @@ from .engine import Batch, Tally, drive
 from .folder_sink import Sink
 from .ranges import TopicRange
 from .recording import Recording
+from .results.catalogue import Catalogue
 from .scoring import standing
 from .tables import Table
 
@@ -24,17 +26,26 @@ def run_into(
     recording: Recording | None,
     wanted: TopicRange | None,
     console: Console,
+    catalogue: Catalogue | None = None,
 ) -> Table:
     """Returns a summary."""
     compile_in_parallel(topology)
     tally = Tally()
+    tracers = [each for each in (recording, catalogue and catalogue.coverage) if each]
+
+    def trace(samples: Trace) -> None:
+        for each in tracers:
+            each.trace(samples)
+
     with console.progress("running", size) as advance:
-        tap = recording.trace if recording else None
+        tap = trace if tracers else None
         for partition, outputs in drive(archival(topology), source, batches, tap, advance):
             outputs = wanted.filtered(outputs) if wanted else outputs
             tally.add(outputs)
             if recording:
                 recording.add(outputs)
+            if catalogue:
+                catalogue.add(outputs)
             for sink in sinks:
                 sink(partition, outputs)
     kinds = (

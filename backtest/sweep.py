@@ -8,18 +8,26 @@ import sys
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..schemas.errors import EpicycleError
 from ..topologies import Topology
 from ..topologies.spec.document import parse_value, setting_path
+from .intervals import CONFIDENCE, are_told_apart
+from .recovery import OWN, Recovery
 from .tables import Table
-from .trial import Trial
+from .trial import Outcome, Trial
 
 Setting = dict[str, Any]
 
 _MOST_SETTINGS = 10_000
-_work: tuple[Trial, Topology]  # of a child process
+_work: tuple[Trial | Recovery, Topology]  # of a child process
+
+
+class Result(NamedTuple):
+    setting: Setting
+    outcome: Outcome
+    is_tied: bool  # the data cannot tell it from the best
 
 
 def grid_of(assignments: list[str]) -> list[Setting]:
@@ -37,41 +45,95 @@ def grid_of(assignments: list[str]) -> list[Setting]:
 
 
 def sweep(
-    trial: Trial, topology: Topology, grid: list[Setting], on_done: Callable[[int], None]
-) -> list[tuple[Setting, dict[str, Any]]]:
-    """Each setting with its measures, best first."""
+    trial: Trial | Recovery, topology: Topology, grid: list[Setting], on_done: Callable[[int], None]
+) -> list[Result]:
+    """Best first."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     # A fork shares the input and the compiled kernels.
     start = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    results = []
+    outcomes = []
     with ProcessPoolExecutor(min(cores, len(grid)), start, _adopt, (trial, topology)) as pool:
-        for setting, measures in zip(grid, pool.map(_measure, grid), strict=True):
-            results.append((setting, measures))
+        for outcome in pool.map(_measure, grid):
+            outcomes.append(outcome)
             on_done(1)
-    scores = [measures[trial.objective] for _, measures in results]
+    scores = [outcome.measures[trial.objective] for outcome in outcomes]
     order = sorted(
         range(len(grid)), key=lambda n: math.inf if math.isnan(scores[n]) else -scores[n]
     )
-    return [results[n] for n in order]
+    best = outcomes[order[0]].parts
+    return [
+        Result(grid[n], outcomes[n], not are_told_apart(best, outcomes[n].parts)) for n in order
+    ]
 
 
-def _adopt(trial: Trial, topology: Topology) -> None:
+def _adopt(trial: Trial | Recovery, topology: Topology) -> None:
     global _work
     _work = trial, topology
 
 
-def _measure(setting: Setting) -> dict[str, Any]:
+def _measure(setting: Setting) -> Outcome:
     trial, topology = _work
-    return trial.measures(trial.alerts(topology.with_settings(setting)))
+    return trial.outcome(topology.with_settings(setting))
 
 
-def sweep_table(results: list[tuple[Setting, dict[str, Any]]]) -> Table:
-    keys, names = list(results[0][0]), list(results[0][1])[:6]
-    rows = [
-        [*map(json.dumps, setting.values()), *(measures[name] for name in names)]
-        for setting, measures in results
+def recommended(
+    results: list[Result], present: Outcome, objective: str
+) -> tuple[Setting, list[str]]:
+    """One of the best settings, and what there is to say of it, for a topology that has `present`.
+
+    Among settings that the data cannot tell apart, it is the one that changes nothing, or else the
+    one that raises the fewest alerts that nobody asked for.
+    """
+
+    def cost(result: Result) -> tuple[bool, int]:
+        measures = result.outcome.measures
+        is_same = result.outcome.parts == present.parts
+        is_same &= measures.get(OWN) == present.measures.get(OWN)
+        return not is_same, measures.get(OWN, measures.get("false", 0))
+
+    tied = [result for result in results if result.is_tied]
+    choice, lines = min(tied, key=cost), [f"The best setting, by {objective}"]
+    if tied[1:]:
+        why = (
+            "has the fewest other alerts" if cost(choice)[0] else "scores as the topology does now"
+        )
+        lines.append(f"The data cannot tell {len(tied)} settings apart. Of those, this one {why}.")
+    if cost(choice)[0] and not are_told_apart(choice.outcome.parts, present.parts):
+        lines.append("The data cannot tell it from the topology as it is now.")
+    if (more := choice.outcome.measures.get(OWN, 0) - present.measures.get(OWN, 0)) > 0:
+        lines.append(
+            f"The data raise {more:,} more alerts by themselves with it. Without labels they count "
+            "for nothing, so look at them with --compare."
+        )
+    return choice.setting, lines
+
+
+def sweep_records(results: list[Result]) -> list[dict[str, Any]]:
+    return [
+        {"setting": setting, **outcome.measures, "interval": outcome.interval, "tied": is_tied}
+        for setting, outcome, is_tied in results
     ]
-    return Table("Sweep, best first", [*keys, *names], rows)
+
+
+def sweep_table(results: list[Result], objective: str) -> Table:
+    keys, measures = list(results[0].setting), results[0].outcome.measures
+    names = [OWN, "hits", "missed", "false", "recall"] if OWN in measures else list(measures)[:6]
+    names = [name for name in names if name != objective]
+    rows = [
+        [
+            *map(json.dumps, setting.values()),
+            *(outcome.measures[name] for name in (*names, objective)),
+            "-"
+            if math.isnan(outcome.interval[0])
+            else "{:.3f} to {:.3f}".format(*outcome.interval),
+            "the best" if not rank else "cannot tell" if is_tied else "worse",
+        ]
+        for rank, (setting, outcome, is_tied) in enumerate(results)
+    ]
+    titles = ["further alerts" if name == "false" and OWN in measures else name for name in names]
+    header = [*keys, *titles, objective, f"{CONFIDENCE:.0%} interval", "against the best"]
+    note = "Settings are compared event by event, which can tell apart two whose intervals overlap."
+    return Table("Sweep, best first", header, rows, note=note)
 
 
 def as_toml(setting: Mapping[str, Any]) -> list[str]:

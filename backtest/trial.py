@@ -3,9 +3,10 @@
 import math
 import statistics
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,50 @@ from ..schemas.files.labels import Annotations, Label
 from ..schemas.messages import Chunk, Frame, Sample, SeriesInfo
 from ..schemas.outputs import OUTPUTS, WHOLE_FIELD
 from ..schemas.source import Source
-from ..schemas.times import SECONDS_PER_DAY, seconds_per_unit
+from ..schemas.times import SECONDS_PER_DAY
 from ..topologies import Topology
+from .breakdown import by_series
 from .change_points import change_point_auc, change_point_f1
 from .engine import Batch, drive
+from .intervals import Parts, f1_interval, mean_interval
 from .recording import Recording
+from .results.coverage import Watched
 from .scoring import Alert, Score, score_alerts, standing
 
-F1, CHANGE_F1 = "F1", "change-point F1"
+F1, CHANGE_F1, FALSE_A_DAY = "F1", "change-point F1", "false alerts per series-day"
+_CHANGE_AUC = "change-point AUC"
+_STRETCH = 200  # samples; hits and errors that lie further apart are taken as independent
+
+
+class Outcome(NamedTuple):
+    """How one topology has scored."""
+
+    measures: dict[str, Any]
+    parts: Parts  # of the objective
+    interval: tuple[float, float]  # of the same
+
+
+def measures_of(score: Score, initial: Score) -> dict[str, Any]:
+    return {
+        "hits": len(score.hits),
+        "false": len(score.false),
+        "missed": len(score.missed),
+        "precision": score.precision,
+        "recall": score.recall,
+        F1: score.f1,
+        "F1 of initial alerts": initial.f1,
+        "median delay, samples": score.delay,
+        "mean IoU": score.iou,
+    }
+
+
+def terms_of_f1(score: Score) -> tuple[float, float]:
+    return 2 * len(score.hits), 2 * len(score.hits) + len(score.false) + len(score.missed)
+
+
+def alerts_only(topology: Topology) -> Topology:
+    """The other outputs are not even made."""
+    return topology.with_settings({f"outputs.{name}": name == "alerts" for name in OUTPUTS})
 
 
 def seen_curves(recording: Recording, batches: list[Batch], source: Source) -> list[Curve]:
@@ -48,6 +85,7 @@ class Trial:
     curves: list[Curve]
     labels: list[Label] | Annotations
     source: str
+    watched: Mapping[str, Watched]
 
     @property
     def objective(self) -> str:
@@ -78,43 +116,61 @@ class Trial:
         ]
 
     def alerts(self, topology: Topology) -> list[Alert]:
-        """Its alert records; the other outputs are not even made."""
-        lean = topology.with_settings({f"outputs.{name}": name == "alerts" for name in OUTPUTS})
-        made = drive(lean, self.source, self.batches)
-        return [record for _, outputs in made for record in outputs.decoded("alerts")]
+        """Its alert records, of the series that are scored."""
+        made = drive(alerts_only(topology), self.source, self.batches)
+        records = (record for _, outputs in made for record in outputs.decoded("alerts"))
+        return [record for record in records if record["series"] in self.cadences]
 
     def score(self, records: list[Alert], initial: bool = False) -> Score:
         labels = [] if isinstance(self.labels, dict) else self.labels
         return score_alerts(records, labels, self.cadences, initial=initial)
 
-    def measures(self, records: list[Alert]) -> dict[str, Any]:
+    def outcome(self, topology: Topology) -> Outcome:
+        return self.outcome_of(self.alerts(topology))
+
+    def outcome_of(self, records: list[Alert]) -> Outcome:
+        if isinstance(self.labels, dict):
+            each = self._change_points(records, self.labels)
+            scores = [own[CHANGE_F1] for own in each.values()]
+            parts = {name: (own[CHANGE_F1], 1.0) for name, own in each.items()}
+            return Outcome(_mean_measures(each), parts, mean_interval(scores))
+        score = self.score(records)
+        measures = measures_of(score, self.score(records, initial=True))
+        measures[FALSE_A_DAY] = self.per_day(score.false)
+        if rows := self._labelled_rows(self.labels):
+            measures |= _mean_measures(self._change_points(records, rows))
+        interval = f1_interval(len(score.hits), len(score.false) + len(score.missed))
+        return Outcome(measures, self._stretches(score), interval)
+
+    def measures_by_series(self, records: list[Alert]) -> dict[str, dict[str, Any]]:
         if isinstance(self.labels, dict):
             return self._change_points(records, self.labels)
-        score = self.score(records)
-        measures = {
-            "hits": len(score.hits),
-            "false": len(score.false),
-            "missed": len(score.missed),
-            "precision": score.precision,
-            "recall": score.recall,
-            F1: score.f1,
-            "F1 of initial alerts": self.score(records, initial=True).f1,
-            "median delay, samples": score.delay,
-            "mean IoU": score.iou,
-            "false alerts per series-day": self._false_per_day(score),
+        last, first = (by_series(self.score(records, initial)) for initial in (False, True))
+        return {
+            name: measures_of(last[name], first[name])
+            | {FALSE_A_DAY: self.per_day(last[name].false, name)}
+            for name in {*self.watched, *last}
         }
-        rows = self._labelled_rows(self.labels)
-        return measures | (self._change_points(records, rows) if rows else {})
 
-    def _false_per_day(self, score: Score) -> float:
-        """Over the time observed, without gaps, of the series whose time unit is known."""
-        seconds = {
-            curve.series: np.isfinite(curve.values).sum() * self.cadences[curve.series] * unit
-            for curve in self.curves
-            if (unit := seconds_per_unit(curve.about.time_system or "unknown"))
-        }
-        false = sum(alert["series"] in seconds for alert in score.false)
-        return float(false * SECONDS_PER_DAY / (sum(seconds.values()) or math.nan))
+    def per_day(self, alerts: list[Alert], series: str | None = None) -> float:
+        """Over the time watched of one series, or of all whose time unit is known."""
+        names = self.watched.keys() & {series} if series else self.watched
+        seconds = {name: own for name in names if (own := self.watched[name].seconds) > 0}
+        count = sum(alert["series"] in seconds for alert in alerts)
+        return count * SECONDS_PER_DAY / (sum(seconds.values()) or math.nan)
+
+    def _stretches(self, score: Score) -> Parts:
+        def stretch(series: str, time: float) -> Score:
+            return scores[series, time // (_STRETCH * self.cadences[series] or 1)]
+
+        scores: dict[tuple[str, float], Score] = defaultdict(Score)
+        for hit in score.hits:
+            stretch(hit.label.series, hit.label.start).hits.append(hit)
+        for label in score.missed:
+            stretch(label.series, label.start).missed.append(label)
+        for alert in score.false:
+            stretch(alert["series"], alert["peak"]).false.append(alert)
+        return {key: terms_of_f1(own) for key, own in scores.items()}
 
     def _labelled_rows(self, labels: list[Label]) -> Annotations:
         times = {curve.series: curve.times for curve in self.curves}
@@ -125,25 +181,35 @@ class Trial:
                 rows[label.series][0].append(int(np.searchsorted(times[label.series], middle)))
         return rows
 
-    def _change_points(self, records: list[Alert], annotations: Annotations) -> dict[str, Any]:
-        found = defaultdict(list)
+    def _change_points(
+        self, records: list[Alert], annotations: Annotations
+    ) -> dict[str, dict[str, float]]:
+        """The measures of each series that has annotations."""
+        found, measures = defaultdict(list), {}
         for alert in standing(records):
             if alert["kind"] == "change_point":
                 found[alert["series"]].append(alert)
-        scores, areas = [], []
         for curve in self.curves:
             if truths := annotations.get(curve.series):
                 alerts = found[curve.series]
                 rows = np.searchsorted(curve.times, [alert["peak"] for alert in alerts]).tolist()
                 strengths = [alert["significance"] for alert in alerts]
-                scores.append(change_point_f1(rows, truths))
-                own = [
+                areas = [
                     change_point_auc(rows, strengths, truth) if rows else 0.0
                     for truth in truths
                     if truth
                 ]
-                areas += [statistics.fmean(own)] if own else []
-        return {
-            CHANGE_F1: statistics.fmean(scores or [math.nan]),
-            "change-point AUC": statistics.fmean(areas or [math.nan]),
-        }
+                measures[curve.series] = {
+                    CHANGE_F1: change_point_f1(rows, truths),
+                    _CHANGE_AUC: statistics.fmean(areas or [math.nan]),
+                }
+        return measures
+
+
+def _mean_measures(measures: dict[str, dict[str, float]]) -> dict[str, float]:
+    return {
+        name: statistics.fmean(
+            [own[name] for own in measures.values() if not math.isnan(own[name])] or [math.nan]
+        )
+        for name in (CHANGE_F1, _CHANGE_AUC)
+    }

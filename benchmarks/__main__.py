@@ -22,7 +22,9 @@ METHODS = (
 )
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
 SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "packets", "rivals")]
-ACCURACY = [f"accuracy.{name}" for name in (*METHODS, "demo", "unseen")]
+ACCURACY = [
+    f"accuracy.{name}" for name in (*METHODS, "flare_photometry", "flare_rates", "demo", "unseen")
+]
 ABLATION = [
     f"ablation.{own.stem}" for own in sorted(CHECKOUT.glob("benchmarks/ablation/[a-z]*.py"))
 ]

@@ -7,7 +7,16 @@ import typer
 
 from ..schemas.errors import EpicycleError
 from .files import FileOptions, file_options, load_with_files
-from .options import BrokerOption, SetOption, SourceOption, TopologyArgument, load, option_group
+from .options import (
+    BrokerOption,
+    SetOption,
+    SourceOption,
+    TableFormat,
+    TablesOption,
+    TopologyArgument,
+    load,
+    option_group,
+)
 from .ranges import range_options
 
 if TYPE_CHECKING:
@@ -55,24 +64,28 @@ def backtest(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="DIR", help="The folder for report.html, scores.json and alerts.jsonl."
+            metavar="DIR",
+            help="The folder for report.html, scores.json, alerts.jsonl and the tables.",
         ),
     ] = Path("epicycle-backtest"),
     settings: SetOption = None,
     broker: BrokerOption = None,
     source: SourceOption = None,
+    tables: TablesOption = TableFormat.csv,
 ) -> None:
     """Score a topology's alerts on files or on a range of its source topic."""
     from ..backtest.engine import file_batches
-    from ..backtest.recovery import Grid
+    from ..backtest.placement import Grid
     from ..backtest.sweep import grid_of
+    from ..schemas import ReadOptions
     from ..schemas.files.labels import read_labels
     from ..topologies.core.warm_up import compile_in_parallel
     from ..topologies.spec.topology import source_name, takes_objects
     from .scoring import Backtest
     from .terminal import announce_compiling
 
-    known, grid = read_labels(labels) if labels else None, grid_of(sweep) if sweep else []
+    known = read_labels(labels, ReadOptions(**options.reading)) if labels else None
+    grid = grid_of(sweep) if sweep else []
     injections = Grid(_positive(amplitudes, float), _positive(durations, int), events, seed)
     # A pattern such as flares/* takes in the label file too.
     files = [path for path in files or () if not (labels and path.resolve() == labels.resolve())]
@@ -81,18 +94,22 @@ def backtest(
             raise EpicycleError("a range or --series narrows a topic; leave it out with files")
         loaded, source, reading = load_with_files(topology, settings, source, files, options)
         batches = file_batches(reading, objects=takes_objects(loaded, source))
+        zone = reading.time_zone
     else:
         from ..backtest.replay import Replay
         from ..topologies.kafka.connection import Connection
 
         source = source_name(loaded := load(topology, settings), source)
         batches = Replay(Connection.from_environment(broker), loaded, source, wanted).batches()
+        zone = loaded.sources[source].time_zone
     other = load(compare, None) if compare else None
     for setting in grid:
         loaded.with_settings(setting)  # a mistake shows before the work starts
     announce_compiling()
     compile_in_parallel(loaded)
-    test = Backtest(loaded, source, list(batches), wanted)
+    test = Backtest(
+        loaded, source, list(batches), wanted, settings=settings or (), zone=zone or "UTC"
+    )
     if known is None:
         test.inject(injections)
     else:
@@ -101,7 +118,7 @@ def backtest(
         test.compare(other, compare)
     if grid:
         test.sweep(grid)
-    test.write(out)
+    test.write(out, tables, files, labels)
 
 
 def _positive(text: str, kind: type) -> list:

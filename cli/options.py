@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 from collections.abc import Callable
+from enum import StrEnum
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
     from ..topologies import Topology
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+class TableFormat(StrEnum):
+    csv = "csv"
+    ecsv = "ecsv"
+    parquet = "parquet"
+
 
 TopologyArgument = Annotated[
     str, typer.Argument(metavar="TOPOLOGY", help="A TOML file, or a preset such as photometry.")
@@ -29,9 +37,14 @@ BrokerOption = Annotated[
     typer.Option(metavar="HOST:PORT", envvar="EPICYCLE_BROKER", help="Kafka's bootstrap address."),
 ]
 OutOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="The folder for the records and report.html.")
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the records, the tables and report.html."),
 ]
 ReportOption = Annotated[bool, typer.Option(help="Write report.html.")]
+TablesOption = Annotated[
+    TableFormat,
+    typer.Option(help="The format of the tables of results. ECSV and Parquet carry units."),
+]
 SourceOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The source, if the topology has several.")
 ]

@@ -27,11 +27,15 @@ def range_options(
         typer.Option(help="End before the records that reached Kafka at this date or age."),
     ] = None,
     from_time: Annotated[
-        float | None,
-        typer.Option(help="Start at this time, which is in the series' own time system."),
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Start at this time of the series: a number in its time system, or a date as "
+            "alerts print it.",
+        ),
     ] = None,
     to_time: Annotated[
-        float | None, typer.Option(help="End before this time of the series.")
+        str | None, typer.Option(metavar="TIME", help="End before this time of the series.")
     ] = None,
     warm_up: Annotated[
         str | None,
@@ -54,7 +58,12 @@ def range_options(
     from ..backtest.ranges import TopicRange, moment
 
     stamps = moment(since, "--since"), moment(until, "--until")
-    names = tuple(series or ())
-    return TopicRange(
-        from_offset, to_offset, *stamps, from_time, to_time, warm_up, names, from_source
-    )
+    times, names = (_number_or_date(from_time), _number_or_date(to_time)), tuple(series or ())
+    return TopicRange(from_offset, to_offset, *stamps, *times, warm_up, names, from_source)
+
+
+def _number_or_date(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

@@ -12,6 +12,8 @@ from .options import (
     ReportOption,
     SetOption,
     SourceOption,
+    TableFormat,
+    TablesOption,
     TopologyArgument,
     load,
     option_group,
@@ -36,6 +38,7 @@ def replay(
     broker: BrokerOption = None,
     source: SourceOption = None,
     report: ReportOption = True,
+    tables: TablesOption = TableFormat.csv,
 ) -> None:
     """Replay the source topic. The live group, state and outputs are not touched."""
     from ..backtest.findings import findings
@@ -43,6 +46,8 @@ def replay(
     from ..backtest.recording import Recording
     from ..backtest.replay import Replay
     from ..backtest.report import write_report
+    from ..backtest.results.catalogue import Catalogue
+    from ..backtest.results.files import TableFolder
     from ..backtest.topic_sink import topic_sink
     from ..topologies.kafka.connection import Connection
     from ..topologies.spec.topology import source_name
@@ -54,16 +59,22 @@ def replay(
     source = source_name(loaded, source)
     topic = Replay(connection, loaded, source, wanted)
     recording = Recording(wants=wanted.wants) if report and out else None
+    catalogue = Catalogue(loaded, source, wanted.wants) if out else None
     with ExitStack() as stack:
         sinks = [topic_sink(connection, loaded, to_topics, topic.partitions)] if to_topics else []
         sinks += [folder_sink(out, loaded)] if out else []
         opened = list(map(stack.enter_context, sinks))
-        summary = run_into(opened, loaded, source, topic.batches(), topic.size, recording, wanted)
+        summary = run_into(
+            opened, loaded, source, topic.batches(), topic.size, recording, wanted, catalogue
+        )
     zone = loaded.sources[source].time_zone or "UTC"
-    if recording and out:  # before anything is printed, since the reader may close the pipe
+    # All is written before anything is printed, since the reader may close the pipe.
+    remarks = TableFolder(out, tables).write(catalogue.tables(zone)) if out and catalogue else []
+    if recording and out:
         title = f"{loaded.name}: replay of {loaded.sources[source].topic}"
         write_report(out / "report.html", title, recording, [summary], zone=zone)
+        remarks.append(f"wrote {out / 'report.html'}")
     for table in (summary, *(findings(recording, zone) if recording else ())):
         show(table)
-    if recording and out:
-        say(f"wrote {out / 'report.html'}")
+    for remark in remarks:
+        say(remark)

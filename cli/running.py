@@ -8,6 +8,7 @@ from ..backtest.engine import Batch
 from ..backtest.folder_sink import Sink
 from ..backtest.ranges import TopicRange
 from ..backtest.recording import Recording
+from ..backtest.results.catalogue import Catalogue
 from ..backtest.tables import Table
 from ..topologies import Topology
 from . import terminal
@@ -30,6 +31,9 @@ def run_into(
     size: int,
     recording: Recording | None,
     wanted: TopicRange | None = None,
+    catalogue: Catalogue | None = None,
 ) -> Table:
     terminal.announce_compiling()
-    return running.run_into(sinks, topology, source, batches, size, recording, wanted, Terminal())
+    return running.run_into(
+        sinks, topology, source, batches, size, recording, wanted, Terminal(), catalogue
+    )

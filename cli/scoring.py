@@ -1,4 +1,4 @@
-"""A backtest that prints its tables as it goes."""
+"""A backtest that prints to the terminal."""
 
 from functools import partialmethod
 

@@ -49,7 +49,7 @@ def as_values(given: Any, name: str = "values") -> Values:
     if array.dtype.kind in "mMc":
         what = "complex" if array.dtype.kind == "c" else "dates or durations"
         raise ArrayError(f"{name} must be numbers, but are {what}")
-    return Values(_floats(array, mask, name), _unit_of(given))
+    return Values(_floats(array, mask, name), unit_of(given))
 
 
 def as_errors(given: Any, values: Values) -> Floats:
@@ -91,7 +91,7 @@ def as_times(given: Any) -> Times:
         is_date = array.dtype.kind == "M"
         seconds = _seconds(array - np.datetime64(0, "D") if is_date else array)
         return Times(_floats(seconds, mask, "times"), "unix" if is_date else "seconds")
-    unit = _unit_of(given)
+    unit = unit_of(given)
     is_duration = unit is not None and unit.is_equivalent("s")
     return Times(as_values(given, "times").numbers, None, unit.to("s") if is_duration else None)
 
@@ -133,7 +133,7 @@ def _moment(item: Any) -> Times:
     return Times(np.full(1, unix_seconds(moment)), "unix")
 
 
-def _unit_of(given: Any) -> Any:
+def unit_of(given: Any) -> Any:
     """pandas has a `unit` too, which is text."""
     unit = None if hasattr(given, "iloc") else getattr(given, "unit", None)
     return unit if hasattr(unit, "is_equivalent") else None

@@ -1,6 +1,6 @@
 """Components records as Arrow IPC streams, and the way back to their JSON form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -72,6 +72,19 @@ def as_json(record: bytes) -> bytes:
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
     except (RecordError, AttributeError, LookupError, TypeError) as error:
         raise ValueError(f"not a components record: {error}") from None
+
+
+def narrowed_arrow(record: bytes, wants: Callable[[str], bool]) -> bytes | None:
+    """With only the rows of the wanted series, or None if there are none."""
+    from .arrow_stream import read_tables
+
+    (table,) = read_tables(record)
+    names = table["series"].to_pylist()
+    if not (kept := [row for row, name in enumerate(names) if wants(name)]):
+        return None
+    metadata = tuple((key.decode(), text.decode()) for key, text in table.schema.metadata.items())
+    numbers = [column.to_numpy()[kept] for column in table.columns[1:]]
+    return ArrowNames([names[row] for row in kept]).record(metadata, numbers)
 
 
 @lru_cache(256)

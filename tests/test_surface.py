@@ -19,9 +19,8 @@ def arguments(name, thing):
     yield name
     members = getattr(thing, "__dict__", {})
     if inspect.isfunction(thing) or inspect.isfunction(members.get("__init__")):
-        yield from (
-            f"{name}({each})" for each in inspect.signature(thing).parameters if each != "self"
-        )
+        names = inspect.signature(thing).parameters
+        yield from (f"{name}({each})" for each in names if each != "self" and each[0] != "_")
 
 
 def surface():

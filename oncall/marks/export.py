@@ -6,17 +6,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...schemas.files.labels import Label
+from ...schemas.files.labels import ANY_KIND, Label
+from ...schemas.files.spreadsheet import as_text_cell
 from .records import Mark
-
-# A spreadsheet takes a cell that begins with it for text, and never for a formula, a number or a
-# date. The reader of labels strips it.
-_AS_TEXT = "\t"
 
 
 def labels_of(marks: Iterable[Mark], alerts: Iterable[Mapping[str, Any]]) -> list[Label]:
     """A backtest counts an alert without a label as false, so those without a verdict get one
-    that is ignored. An alert's last record is preferred to its mark, which may predate its end."""
+    that is ignored. No label names a kind, since alerts of the others would then go unscored.
+
+    An alert's last record is preferred to its mark, which may predate its end.
+    """
     verdicts = {mark.id: mark for mark in marks if mark.says != "acknowledged"}
     marked = {identity: mark.model_dump() for identity, mark in verdicts.items()}
     labels = []
@@ -24,9 +24,7 @@ def labels_of(marks: Iterable[Mark], alerts: Iterable[Mapping[str, Any]]) -> lis
         verdict = verdicts[identity].says if identity in verdicts else None
         if verdict == "real" or (verdict is None and alert["status"] != "retraction"):
             times = alert["start"], alert["peak"], alert["end"]
-            labels.append(
-                Label(alert["series"], alert["kind"], min(times), max(times), not verdict)
-            )
+            labels.append(Label(alert["series"], ANY_KIND, min(times), max(times), not verdict))
     return sorted(labels)
 
 
@@ -40,6 +38,5 @@ def labels_text(labels: Iterable[Label]) -> str:
         file.write("start,end,series,kind,ignore\n")
         rows = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for series, kind, start, end, ignore in labels:
-            kind = kind if kind.isidentifier() else _AS_TEXT + kind
-            rows.writerow([start, end, _AS_TEXT + series, kind, int(ignore)])
+            rows.writerow([start, end, as_text_cell(series), kind, int(ignore)])
         return file.getvalue()

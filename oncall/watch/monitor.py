@@ -71,7 +71,9 @@ class Monitor:
                 "version": self.marks.version,
                 "mutes": list(map(self._mute, self.marks.mutes())),
             },
-            "health": health(self._gauges, alerts, [letters] if letters else [], self._silence, self._findings()),
+            "health": health(
+                self._gauges, alerts, [letters] if letters else [], self._silence, self._findings()
+            ),
             "alerts": {
                 "version": self.alerts.version,
                 "held": len(self.alerts),

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..conditions import Condition, matches
+from ..fields import Fields
 from ..messages import SeriesInfo
 from ..source import Source
-from ..wire import band_series
+from ..wire import band_series, declared_band
 from . import ztf
 from .columns import Choice, Measure, choose_columns
 from .decoding import check_name
@@ -16,12 +18,44 @@ from .joining import drop_copies
 from .magnitudes import drop_placeholders
 from .options import ReadOptions
 from .samples import Samples
+from .selection import NoRows, columns_of, selected
 from .table import BadRow, Curve, FileError, FileReading, Table, counted, listed
 from .time_systems import system_in_name
 from .time_values import stated_system
 
 
 def curves_of(
+    table: Table,
+    file: str,
+    stem: str,
+    options: ReadOptions,
+    source: Source,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> FileReading:
+    """Of the rows that meet the source's `where`."""
+    fields = source.fields or Fields()
+    positions = columns_of(table, fields.where)
+    if positions:
+        table = selected(table, [(n, fields.where[path]) for path, n in positions.items()])
+    try:
+        reading = _read_curves(table, file, stem, options, source, on_progress)
+    except NoRows:
+        return FileReading(notes=["no row meets `where`"])
+    for path in (path for path in fields.where if path not in positions):
+        if path == fields.series:  # the names come from the header, or from the file's own
+            kept = [own for own in reading.curves if _is_named(own, fields.where[path])]
+            reading.notes.append(f"{len(reading.curves) - len(kept):,} series skipped by `where`")
+            reading.curves = kept
+        else:
+            reading.notes.append(f"`where` on {path} is NOT applied, as there is no such column")
+    return reading
+
+
+def _is_named(curve: Curve, wanted: Condition) -> bool:
+    return matches(wanted, declared_band(curve.series, curve.about.meta)[0])
+
+
+def _read_curves(
     table: Table,
     file: str,
     stem: str,

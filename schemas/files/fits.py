@@ -1,7 +1,7 @@
 """FITS tables, such as the light curves of Kepler and TESS."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -61,11 +61,15 @@ def _table(unit: Any, header: dict[str, Any]) -> Table:
         return timing.zero + timing.factor * found.astype(np.float64)
 
     table = sliced_table(columns, len(unit.data), cells)
+    described_by(table, header)
+    return table
+
+
+def described_by(table: Table, header: Mapping[str, Any]) -> None:
     table.telescope = str(header.get("TELESCOP", "")).lower()
     table.meta = {
         name: header[key] for name, key in _META.items() if type(header.get(key)) in (str, float)
     }
-    return table
 
 
 def _cells(data: Any, field: Any) -> Cells:

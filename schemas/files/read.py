@@ -12,7 +12,7 @@ from ..source import Source
 from .formats import read_file
 from .joining import join, sort_by_time
 from .options import ReadOptions
-from .table import FileError, Reading, counted
+from .table import FileError, FileReading, Reading, counted, listed
 
 _FIELD_SERIES = 8  # series that share their times before they are sent as frames
 
@@ -52,14 +52,22 @@ def read_with_progress(
     on_progress: Callable[[float], None],
 ) -> Reading:
     """`on_progress` is told what share of the files has been read."""
-    whole, shapes, readings = Reading(), set(), []
-    for done, path in enumerate(paths):
 
-        def advance(share: float, done: int = done) -> None:
+    def read(path: Path, done: int) -> FileReading:
+        def advance(share: float) -> None:
             on_progress((done + share) / len(paths))
 
+        return read_file(path, options or ReadOptions(), source or Source(), advance)
+
+    return gathered(paths, read)
+
+
+def gathered(paths: list[Path], read: Callable[[Path, int], FileReading]) -> Reading:
+    """The series of all paths, each once and in time order. `read` also gets a path's number."""
+    whole, shapes, readings = Reading(), set(), []
+    for number, path in enumerate(paths):
         with as_file_errors(path):
-            reading = read_file(path, options or ReadOptions(), source or Source(), advance)
+            reading = read(path, number)
         if unsorted := sum(map(sort_by_time, reading.curves)):
             reading.notes.append(f"{counted(unsorted, 'series')} sorted by time")
         whole.notes.append(f"{path}: {'; '.join([*reading.notes, *_counts(reading)])}")
@@ -67,6 +75,8 @@ def read_with_progress(
         shapes.add("frames" if _is_field(reading) else reading.shape)
         readings.append((path, reading))
     whole.curves, notes = join(readings)
+    if paths and not whole.curves:
+        raise FileError(f"{listed(list(map(str, paths)))}: no row meets the source's `where`")
     whole.notes += notes
     whole.shape = shapes.pop() if len(shapes) == 1 else "chunks"
     zones = {reading.time_zone for _, reading in readings} - {None}

@@ -1,5 +1,6 @@
 """Excel workbooks. A sheet is written out as text, so titles and headers are found as in a CSV."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -17,6 +18,25 @@ from .unpacking import check_unpacked, scratch_file
 _COUNTED_ROWS = 200
 _RIVAL_SHARE = 0.25  # a sheet with fewer rows of numbers than this is taken for notes
 _ONE_CELL = str.maketrans('\t\n\r"', "   '")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# What a spreadsheet takes for a formula, a truth value, a number, a date or a time of day.
+_NO_TEXT = re.compile(
+    rf"'*(\s*[-=+@].*|[\t\r].*|true|false|(?=.*\d)([\d\s.,:/%$€£()+-]|(?<=\d)[etz]|[ap]m|{_MONTH})*)",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def as_text_cell(text: str) -> str:
+    """For a CSV file: with a leading apostrophe, if a spreadsheet would not leave it as text.
+
+    >>> [as_text_cell(name) for name in ("=1+1", "007", "MAR-1", "2MASS J0535", "pump-1", "t1")]
+    ["'=1+1", "'007", "'MAR-1", '2MASS J0535', 'pump-1', 't1']
+    """
+    return f"'{text}" if _NO_TEXT.fullmatch(text) else text
+
+
+def from_text_cell(cell: str) -> str:
+    return cell.removeprefix("'") if _NO_TEXT.fullmatch(cell) else cell
 
 
 @contextmanager

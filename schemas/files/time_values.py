@@ -39,7 +39,7 @@ class TimeReader:
         self, table: Table, chosen: TimeColumns, options: ReadOptions, astronomical: bool
     ) -> None:
         self._table, self._chosen, self._main = table, chosen, chosen.main
-        self._zone = _zone(options.time_zone) if chosen.main.column.unit != "UTC" else None
+        self._zone = given_zone(options.time_zone) if chosen.main.column.unit != "UTC" else None
         self._form = _form(chosen, options, astronomical)
         date_format = None if options.date_format == SERIAL else options.date_format
         self._dates = Dates(date_format, self._zone, self._whole_column)
@@ -208,7 +208,7 @@ def stated_system(options: ReadOptions) -> str | None:
         raise FileError(f"--time-system: {error}") from None
 
 
-def _zone(name: str | None) -> tzinfo | None:
+def given_zone(name: str | None) -> tzinfo | None:
     if name and zone_named(name) is None:
         raise FileError(f"--time-zone: there is no zone {name!r}; write one like Europe/Berlin")
     return zone_named(name) if name else None

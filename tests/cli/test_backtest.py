@@ -3,10 +3,12 @@ import os
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from epicycle.backtest.playback import outgoing
 from epicycle.schemas import Curve, Reading
+from epicycle.schemas.files.labels import read_labels
 from epicycle.schemas.source import Source
 from tests.commands import epicycle
 from tests.shared_data import CHECKOUT, data_path
@@ -25,13 +27,17 @@ def labelled():
     return *sorted(data_path("flares").iterdir()), "--labels", data_path("flares/labels.csv")
 
 
-def test_it_prints_the_figure_that_the_docs_state(backtest):
+def test_it_prints_the_figure_that_the_docs_state(backtest, tmp_path):
     printed, scores = backtest("photometry", *labelled())
     figure = f"{scores['F1']:.3f}"
     assert figure in printed
     for page in ("README.md", "docs/methods/flares.md"):
         assert figure in (CHECKOUT / page).read_text()
     assert scores["hits"] + scores["missed"] == 72
+    missed, by_series = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("missed", "scores"))
+    assert len(missed) == scores["missed"] == len(read_labels(tmp_path / "missed.csv"))
+    assert len(by_series) == 3
+    assert all(by_series[name].sum() == scores[name] for name in ("hits", "false", "missed"))
 
 
 def test_a_sweep_prints_its_best_setting_and_a_comparison_the_alerts_lost(backtest, tmp_path):
@@ -47,13 +53,22 @@ def test_a_sweep_prints_its_best_setting_and_a_comparison_the_alerts_lost(backte
     assert best == {"steps": {"flares": {"false_alarm_rate": 1e-9}}}
     assert scores["sweep"][0]["F1"] == scores["F1"] > scores["sweep"][1]["F1"]
     assert printed.count("\n  lost ") > 20 > printed.count("\n  gained ")
+    low, high = scores["sweep"][0]["interval"]
+    assert low < scores["F1"] < high and not scores["sweep"][2]["tied"]
 
 
-def test_without_labels_it_maps_recovery(backtest):
+def test_without_labels_it_maps_recovery(backtest, tmp_path):
     grid = "--amplitudes=0.1,20", "--durations=40", "--events=5"
-    printed, _ = backtest("photometry", data_path("tomoe/quiet.txt"), *grid)
+    other = "--set=flares.false_alarm_rate=1e-10", "--compare=photometry"
+    printed, scores = backtest("photometry", data_path("tomoe/flare.txt"), *grid, *other)
     shares = [line.split()[1] for line in printed.splitlines() if "σ" in line]
     assert shares == ["0.000", "1.000"] * 3
+    assert (scores["own alerts"], scores["false"]) == (1, 0)
+    assert "photometry with flares.false_alarm_rate=1e-10  photometry\n" in printed
+    injections = pd.read_csv(tmp_path / "injections.csv")
+    assert len(injections) == 30 and injections.found.sum() == scores["hits"] == 15
+    report = (tmp_path / "report.html").read_text()
+    assert all(words in report for words in ("flare.txt", "1e-10", "with no injection"))
 
 
 def test_a_terminal_without_greek_gets_escapes(tmp_path):

@@ -172,6 +172,6 @@ def test_marks_outlast_their_alerts_and_score_a_backtest(rig, tmp_path):
     rig.admin("delete_topics", [rig.topology.outputs["alerts"]])
     rig.create_topic(rig.topology.outputs["alerts"], 2)
     rig.command("marks", "--export=labels.csv")
-    assert read_labels(tmp_path / "labels.csv") == [Label(star, "flare", 500, 520.5)]
+    assert read_labels(tmp_path / "labels.csv") == [Label(star, "anomaly", 500, 520.5)]
     scores = rig.command("backtest", "star.csv", "--labels=labels.csv").stdout
     assert re.search(r"hits +1\s+false +1\s+missed +0", scores), scores

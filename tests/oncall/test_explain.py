@@ -125,4 +125,4 @@ def test_the_command_takes_the_files_own_dates_and_draws_the_statistic(tmp_path)
         assert page.text("#alerts tbody").count("2024-01-14 21:20:00") == 2
         assert page.value("chart.panels().map(([name]) => name)") == ["value", "statistic"]
         assert page.value("timeText(1705285200, 'unix')") == "2024-01-14 21:20:00"
-    assert "write a number, or a date" in epicycle(*asked, "soon", status=1).stderr
+    assert "write a time of the series, or a date" in epicycle(*asked, "soon", status=1).stderr

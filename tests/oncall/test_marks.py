@@ -62,13 +62,14 @@ def test_labels_outlast_their_alerts_and_ignore_those_without_a_verdict():
     kept = [alert(name) for name in ("grown", "wrong", "seen", "withdrawn")]
     kept += [alert("grown", "update"), alert("withdrawn", "retraction")]
     assert labels_of(made, kept) == [
-        Label("gone", "flare", 1.798e9, 1.798e9 + 120),
-        Label("grown", "flare", 1.798e9, 1.798e9 + 600),
-        Label("seen", "flare", 1.798e9, 1.798e9 + 120, ignore=True),
+        Label("gone", "anomaly", 1.798e9, 1.798e9 + 120),
+        Label("grown", "anomaly", 1.798e9, 1.798e9 + 600),
+        Label("seen", "anomaly", 1.798e9, 1.798e9 + 120, ignore=True),
     ]
 
 
-NAMES = ["=1+1", "+A1", "-2", "@SUM(A1)", "007", "MAR1", "#3", 'a,"b";c', "'q", "Süd 1", "series"]
+NO_TEXT = ["=1+1", "+A1", "-2", "@SUM(A1)", "007", "MAR1", "'007"]
+NAMES = [*NO_TEXT, "#3", 'a,"b";c', "'q", "Süd 1", "series"]
 
 
 @pytest.mark.parametrize("names", [NAMES, *([name] for name in NAMES)])
@@ -77,4 +78,5 @@ def test_a_name_is_text_for_a_spreadsheet_and_reads_back_exactly(names, tmp_path
     write_labels(tmp_path / "labels.csv", labels)
     assert read_labels(tmp_path / "labels.csv") == labels
     with (tmp_path / "labels.csv").open(encoding="utf-8") as file:
-        assert [row["series"] for row in csv.DictReader(file)] == [f"\t{name}" for name in names]
+        cells = [row["series"] for row in csv.DictReader(file)]
+    assert cells == ["'" * (name in NO_TEXT) + name for name in names]

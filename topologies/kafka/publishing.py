@@ -61,7 +61,9 @@ async def publish(
     await connection.check()
     topic, facts = str(settings.topic), await prepare_source(connection, topology, source)
     # A worker that gives up is started again, but nobody would know where to go on with a file.
-    limit = topology.kafka.outage_limit if "outage_limit" in topology.kafka.model_fields_set else None
+    limit = (
+        topology.kafka.outage_limit if "outage_limit" in topology.kafka.model_fields_set else None
+    )
     partitions = facts.partitions
     outbox: dict[TopicPartition, list[Written]] = defaultdict(list)
     size = samples = 0
