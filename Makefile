@@ -7,8 +7,9 @@ PACKAGES := schemas operators topologies backtest oncall cli
 demo: .venv/with-all
 	$(BIN)/epicycle demo
 
+# More processes than CI has cores, since the Kafka tests spend much of their time waiting.
 test: lint types
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

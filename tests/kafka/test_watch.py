@@ -250,7 +250,7 @@ def test_an_alert_is_marked_and_a_series_muted_for_every_page(stage, page):
         page.shows("#said", said)
     listed(page, [name, "flare", "openacknowledgedrealmuted"])
     assert name in rig.command("marks").stdout
-    assert f'"\t{name}",'.replace('="', '=""').replace('">', '"">') in watch.text("labels")
+    assert f'"\'{name}",'.replace('="', '=""').replace('">', '"">') in watch.text("labels")
     page.click("#acknowledge")
     page.click("#mutes button")
     listed(page, [name, "flare", "openreal"])
@@ -275,7 +275,8 @@ def test_any_series_is_looked_up_with_its_state(stage, page):
 
     def chunk(name, count, cadence):
         times = DUSK + cadence * np.arange(count)
-        return {"series": name, "time": times.tolist(), "value": [18.0] * (count - 1) + [78.0]}
+        values = [18.0] * (count - 1) + [78.0]
+        return {"series": name, "time": times.tolist(), "value": values, "time_system": "unix"}
 
     ended = {"series": "done", "end": True}
     records = [chunk("new", 6, 60), chunk("old", 900, 60), chunk("done", 50, 60), ended]

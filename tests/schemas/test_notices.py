@@ -7,8 +7,8 @@ import pytest
 
 from epicycle.backtest import run_curves, simulate_night
 from epicycle.backtest.playback import outgoing
-from epicycle.backtest.recovery import Grid, injected_trial
 from epicycle.schemas import Curve, EpicycleError, Reading, json_schema
+from epicycle.schemas.messages import SeriesInfo
 from epicycle.schemas.source import Source
 from epicycle.topologies import Pipeline, Topology
 from epicycle.topologies.spec.topology import archival, notice_maker
@@ -89,7 +89,8 @@ def test_made_up_samples_say_so_wherever_they_go():
     assert {found["alert_tense"] for found in notices} == {"test"}
     star = night.curves[0]
     plain = [Curve(star.series, star.times, star.values)]
-    injected = injected_trial(plain, [], "source", Grid([20], [30], 1), "flare").curves
+    about = SeriesInfo(meta={"alert_tense": "injection"})
+    injected = [Curve(star.series, star.times, star.values, None, about)]
     for curves, tense in ((plain, "archival"), (injected, "injection")):
         notices = run_curves(topology, curves).decoded("notices")
         assert {found["alert_tense"] for found in notices} == {tense}
