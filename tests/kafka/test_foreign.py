@@ -169,7 +169,7 @@ def test_the_walk_from_a_surveys_stream_to_notices(rig, survey, managed, tmp_pat
         assert running.get("/live")[0] == 200
         registry.add(900, rubin_schema(900))
         for tail in tails:  # up to what depends on the detector's settings
-            assert re.split("trigger_time=2018-0|peak=582", rig.command(*tail).stdout)[0] in text
+            assert re.split("trigger_time=2018-0|time=582", rig.command(*tail).stdout)[0] in text
         notice = json.loads(rig.command(*tails[0], "--json").stdout)
         rig.command(*replay)
     assert (tmp_path / "trial" / "report.html").exists()
