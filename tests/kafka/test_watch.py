@@ -301,7 +301,9 @@ def test_any_series_is_looked_up_with_its_state(stage, page):
         in printed
     )
     printed = rig.command("tail", "--series", "mu*", "--no-follow").stdout
-    assert printed.startswith("mute  kind=silent") and printed.count("\n") == 1
+    # An earlier test may have left an alert on the whole field, which concerns every series.
+    (line,) = (line for line in printed.splitlines() if not line.startswith("*  "))
+    assert line.startswith("mute  kind=silent")
 
 
 def test_it_answers_only_to_its_own_name_and_joins_no_group(stage):
