@@ -9,7 +9,7 @@ from ..schemas.files.sending import CHUNK_SAMPLES, as_messages
 from ..schemas.messages import End
 from ..schemas.source import Source
 from ..schemas.times import seconds_per_unit
-from ..topologies.kafka.publishing import Outgoing
+from ..topologies.kafka.writers.publishing import Outgoing
 from .engine import sample_count
 
 _LONGEST_PAUSE = 5.0  # seconds, unless one cadence is longer; nobody wants to wait out the day

@@ -13,12 +13,18 @@ from ..schemas.registry import RegistryUnavailable
 from ..schemas.schema_wait import SchemaAwaited
 from ..schemas.times import duration_seconds
 from ..topologies import Topology
+from ..topologies.kafka.admin.topics import TopicPartition, keyed_topic
 from ..topologies.kafka.connection import REQUEST_SECONDS, Connection, KafkaProblem
-from ..topologies.kafka.context import log
-from ..topologies.kafka.first_records import source_places
-from ..topologies.kafka.merge import Merger, merging_consumer
-from ..topologies.kafka.reading import as_record, blocking, bounds, partitions_of, records_between
-from ..topologies.kafka.topics import TopicPartition, keyed_topic
+from ..topologies.kafka.copying.merge import Merger, merging_consumer
+from ..topologies.kafka.readers.first_records import source_places
+from ..topologies.kafka.readers.reading import (
+    as_record,
+    blocking,
+    bounds,
+    partitions_of,
+    records_between,
+)
+from ..topologies.kafka.workers.context import log
 from .engine import Batch
 from .ranges import TopicRange
 

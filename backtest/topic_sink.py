@@ -6,10 +6,10 @@ from contextlib import AsyncExitStack, contextmanager
 from typing import Any
 
 from ..topologies import Outputs, Topology
+from ..topologies.kafka.admin.preparing import prepare_outputs
+from ..topologies.kafka.admin.topics import TopicPartition, is_source_topic, written_topics
 from ..topologies.kafka.connection import REQUEST_SECONDS, TRANSIENT, Connection, KafkaProblem
-from ..topologies.kafka.preparing import prepare_outputs
-from ..topologies.kafka.topics import TopicPartition, is_source_topic, written_topics
-from ..topologies.kafka.writing import write
+from ..topologies.kafka.writers.writing import write
 from .folder_sink import Sink
 
 

@@ -15,7 +15,7 @@ from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from epicycle.topologies.kafka.connection import TRANSIENT
-from epicycle.topologies.kafka.local_broker import free_port, new_cluster_id
+from epicycle.topologies.kafka.launcher.local_broker import free_port, new_cluster_id
 from tests.kafka.brokers import local_broker
 from tests.kafka.rig import until
 

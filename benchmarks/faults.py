@@ -25,9 +25,9 @@ from aiokafka import TopicPartition
 
 from benchmarks.cluster import Cluster
 from benchmarks.foreign_survey import OBJECTS, VISIT_SECONDS, Survey
+from epicycle.topologies.kafka.admin.topics import changelog_topic, keyed_topic, positions_topic
 from epicycle.topologies.kafka.connection import KafkaProblem
-from epicycle.topologies.kafka.publishing import Outgoing
-from epicycle.topologies.kafka.topics import changelog_topic, keyed_topic, positions_topic
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.kafka.faults import FAULTS
 from tests.kafka.rig import Rig, night, until
 

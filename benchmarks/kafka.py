@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from epicycle.topologies.kafka.local_broker import LocalBroker
+from epicycle.topologies.kafka.launcher.local_broker import LocalBroker
 from tests.kafka.rig import Rig, Worker
 
 

@@ -16,10 +16,10 @@ from aiokafka import TopicPartition
 from benchmarks.kafka import megabytes, rigs
 from epicycle.topologies import Pipeline, Topology
 from epicycle.topologies.core.warm_up import warm_up
-from epicycle.topologies.kafka.changelog import latest_progress
-from epicycle.topologies.kafka.publishing import Outgoing
-from epicycle.topologies.kafka.reading import blocking, bounds, unprocessed
-from epicycle.topologies.kafka.topics import DEFAULT_PARTITIONS, changelog_topic
+from epicycle.topologies.kafka.admin.topics import DEFAULT_PARTITIONS, changelog_topic
+from epicycle.topologies.kafka.readers.reading import blocking, bounds, unprocessed
+from epicycle.topologies.kafka.workers.changelog import latest_progress
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.kafka.rig import Rig, Worker
 
 OBJECTS = int(os.environ.get("OBJECTS", 10_000_000))

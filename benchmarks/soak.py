@@ -12,7 +12,7 @@ import orjson
 
 from benchmarks.kafka import cpu_seconds, megabytes, rigs
 from benchmarks.speed import survey
-from epicycle.topologies.kafka.reading import blocking, follow
+from epicycle.topologies.kafka.readers.reading import blocking, follow
 from tests.kafka.rig import Rig, Worker
 
 STARS, SECONDS = 100_000, int(os.environ.get("SOAK_SECONDS", 1200))

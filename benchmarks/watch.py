@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from benchmarks.kafka import cpu_seconds, megabytes, rigs
-from epicycle.topologies.kafka.preparing import prepare_worker
+from epicycle.topologies.kafka.admin.preparing import prepare_worker
 from tests.kafka.rig import Rig, until
 from tests.kafka.watching import DUSK, alert, put, watching
 

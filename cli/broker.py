@@ -24,7 +24,7 @@ def broker(
     ] = None,
 ) -> None:
     """Run Apache Kafka on this machine, until Ctrl-C. It needs Java 17 and Maven."""
-    from ..topologies.kafka.local_broker import LocalBroker, kafka_libraries
+    from ..topologies.kafka.launcher.local_broker import LocalBroker, kafka_libraries
 
     kafka_libraries(say)
     with (

@@ -39,7 +39,7 @@ def check(
         return show_samples(loaded, broker)
     lines = as_mermaid(loaded)
     if admin:
-        from ..topologies.kafka.administration import admin_commands
+        from ..topologies.kafka.admin.administration import admin_commands
 
         lines = admin_commands(loaded)
     elif not mermaid:

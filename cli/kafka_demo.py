@@ -18,12 +18,12 @@ from ..oncall.watch import Monitor, serve
 from ..schemas import EpicycleError, Reading, wire
 from ..schemas.messages import Sample
 from ..topologies import Topology
+from ..topologies.kafka.admin.preparing import prepare_worker
+from ..topologies.kafka.admin.topics import changelog_topic, marks_topic
 from ..topologies.kafka.connection import TRANSIENT, Connection
-from ..topologies.kafka.local_broker import LocalBroker, kafka_libraries
-from ..topologies.kafka.preparing import prepare_worker
-from ..topologies.kafka.publishing import Outgoing, publish
-from ..topologies.kafka.reading import blocking, follow, unprocessed
-from ..topologies.kafka.topics import changelog_topic, marks_topic
+from ..topologies.kafka.launcher.local_broker import LocalBroker, kafka_libraries
+from ..topologies.kafka.readers.reading import blocking, follow, unprocessed
+from ..topologies.kafka.writers.publishing import Outgoing, publish
 from .options import load
 from .terminal import progress, say
 from .watch import announce

@@ -47,9 +47,9 @@ def publish(
     from ..backtest.playback import outgoing
     from ..backtest.simulator import simulate_night
     from ..schemas import Reading
-    from ..topologies.kafka import publishing
     from ..topologies.kafka.connection import Connection
-    from ..topologies.kafka.reading import blocking
+    from ..topologies.kafka.readers.reading import blocking
+    from ..topologies.kafka.writers import publishing
     from ..topologies.spec.topology import source_name, takes_objects
 
     if bool(files) == bool(simulate):

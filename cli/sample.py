@@ -13,8 +13,8 @@ from ..schemas.wording import time_text
 from ..topologies import Topology
 from ..topologies.core.dates import is_impossible, objection
 from ..topologies.kafka.connection import Connection
-from ..topologies.kafka.first_records import first_records
-from ..topologies.kafka.reading import blocking
+from ..topologies.kafka.readers.first_records import first_records
+from ..topologies.kafka.readers.reading import blocking
 from .terminal import printable
 
 _READ, _SHOWN_OF_A_KIND, _SHOWN_MESSAGES, _SHOWN_BYTES = 200, 3, 4, 300

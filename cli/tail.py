@@ -42,8 +42,8 @@ def tail(
 ) -> None:
     """Print the committed records of an output."""
     from ..backtest.ranges import TopicRange
-    from ..topologies.kafka import reading
     from ..topologies.kafka.connection import Connection
+    from ..topologies.kafka.readers import reading
     from ..topologies.spec.topology import display_zone
 
     topics = (loaded := load(topology, settings)).outputs

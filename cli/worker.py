@@ -36,7 +36,7 @@ def worker(
     import asyncio
 
     from ..topologies.kafka.connection import Connection
-    from ..topologies.kafka.worker import run_worker
+    from ..topologies.kafka.workers.worker import run_worker
     from .logs import start_logging
 
     log, status = start_logging(log_json, verbose), 1

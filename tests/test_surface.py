@@ -63,6 +63,9 @@ def test_what_has_moved_still_imports_from_its_released_place():
     from epicycle.backtest.watch.alerts import AlertTable
     from epicycle.cli.scoring import Backtest
     from epicycle.oncall import watch
+    from epicycle.topologies.kafka.launcher import local_broker
+    from epicycle.topologies.kafka.local_broker import LocalBroker
 
     assert (Monitor, serve, AlertTable) == (watch.Monitor, watch.serve, watch.alerts.AlertTable)
     assert issubclass(Backtest, study.Backtest)
+    assert LocalBroker is local_broker.LocalBroker

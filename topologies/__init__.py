@@ -7,7 +7,7 @@ from .core.pipeline import Pipeline
 from .spec.topology import Topology, load_topology
 
 if TYPE_CHECKING:
-    from .kafka.worker import add_topology
+    from .kafka.workers.worker import add_topology
 
 __all__ = ["Outputs", "Pipeline", "Topology", "add_topology", "load_topology"]
 
@@ -16,6 +16,6 @@ def __getattr__(name: str) -> Any:
     """Faust is imported only by those who use it."""
     if name != "add_topology":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .kafka.worker import add_topology
+    from .kafka.workers.worker import add_topology
 
     return add_topology

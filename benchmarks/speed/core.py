@@ -8,7 +8,7 @@ from itertools import islice
 from benchmarks.speed.survey import frames
 from epicycle.topologies import Pipeline, load_topology
 from epicycle.topologies.core.warm_up import warm_up
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 
 _CASES = (1000, 512), (1000, 8960), (10_000, 512), (100_000, 512)  # stars, and the first exposure
 _EXPOSURES, _ROUND = 384, 16

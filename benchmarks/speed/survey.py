@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import orjson
 
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 
 FRAME_STARS = 1000
 _VARIABLE, _COSMIC_RAYS, _FLARE_EVERY = 0.1, 2e-4, 20_000

@@ -10,7 +10,7 @@ from benchmarks.released import released_environment
 from benchmarks.speed import survey
 from benchmarks.timing import HEADER, Comparison
 from epicycle.schemas import arrow, wire
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.kafka.rig import Rig
 
 _STARS, _EXPOSURES, _ROUNDS, _WARM_UP_ROUNDS = 10_000, 128, 5, 3

@@ -6,9 +6,9 @@ from operator import attrgetter
 from pydantic import ValidationError
 
 from ...topologies import Topology
-from ...topologies.kafka.compacted import Mirror
+from ...topologies.kafka.admin.topics import marks_topic
 from ...topologies.kafka.connection import Connection
-from ...topologies.kafka.topics import marks_topic
+from ...topologies.kafka.writers.compacted import Mirror
 from .records import ACKNOWLEDGEMENT, MUTE, VERDICT, Mark, Mute, mute_key
 
 

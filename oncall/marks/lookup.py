@@ -5,9 +5,9 @@ from typing import Any
 
 from ...schemas.errors import EpicycleError
 from ...topologies import Topology
+from ...topologies.kafka.admin.topics import alerts_topic
 from ...topologies.kafka.connection import Connection
-from ...topologies.kafka.reading import blocking, follow
-from ...topologies.kafka.topics import alerts_topic
+from ...topologies.kafka.readers.reading import blocking, follow
 from ..records import alert_of
 
 

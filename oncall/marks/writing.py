@@ -12,9 +12,9 @@ from ...schemas.limits import NAME_CHARACTERS
 from ...schemas.times import SECONDS_PER_DAY, duration_seconds
 from ...schemas.wording import time_text, zone_of
 from ...topologies import Topology
-from ...topologies.kafka.compacted import store
+from ...topologies.kafka.admin.topics import marks_topic
 from ...topologies.kafka.connection import Connection
-from ...topologies.kafka.topics import marks_topic
+from ...topologies.kafka.writers.compacted import store
 from ...topologies.spec.topology import display_zone
 from .records import ACKNOWLEDGEMENT, VERDICT, Mark, Mute, Verdict, mute_key
 

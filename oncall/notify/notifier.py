@@ -9,12 +9,12 @@ from urllib.parse import urlsplit
 from ...schemas.errors import EpicycleError
 from ...schemas.times import duration_seconds
 from ...topologies import Topology
-from ...topologies.kafka import health
-from ...topologies.kafka.compacted import as_problems
+from ...topologies.kafka.admin.preparing import prepare_table
+from ...topologies.kafka.admin.topics import alerts_topic
 from ...topologies.kafka.connection import Connection, KafkaProblem
-from ...topologies.kafka.journal import open_journal
-from ...topologies.kafka.preparing import prepare_table
-from ...topologies.kafka.topics import alerts_topic
+from ...topologies.kafka.workers import health
+from ...topologies.kafka.writers.compacted import as_problems
+from ...topologies.kafka.writers.journal import open_journal
 from ...topologies.spec.topology import destinations, display_zone
 from ..marks import Marks
 from .courier import log

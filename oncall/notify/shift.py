@@ -15,11 +15,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...schemas.times import duration_seconds
 from ...topologies import Topology
-from ...topologies.kafka.batches import Written
-from ...topologies.kafka.cursor import Cursor, Position
-from ...topologies.kafka.journal import Journal
-from ...topologies.kafka.searching import Stored
-from ...topologies.kafka.topics import alerts_topic
+from ...topologies.kafka.admin.topics import alerts_topic
+from ...topologies.kafka.readers.cursor import Cursor, Position
+from ...topologies.kafka.readers.searching import Stored
+from ...topologies.kafka.writers.batches import Written
+from ...topologies.kafka.writers.journal import Journal
 from ...topologies.spec.topology import destinations, display_zone
 from ..marks import Marks
 from ..records import alert_of

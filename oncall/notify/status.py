@@ -9,10 +9,10 @@ from pydantic import BaseModel, ValidationError
 from ...schemas.times import SECONDS_PER_DAY, duration_seconds
 from ...schemas.wording import seconds_text
 from ...topologies import Topology
-from ...topologies.kafka.compacted import Mirror
+from ...topologies.kafka.admin.topics import deliveries_topic
 from ...topologies.kafka.connection import Connection
-from ...topologies.kafka.journal import CLAIM_KEY
-from ...topologies.kafka.topics import deliveries_topic
+from ...topologies.kafka.writers.compacted import Mirror
+from ...topologies.kafka.writers.journal import CLAIM_KEY
 from ...topologies.spec.topology import destinations
 
 STATUS_KEY = b"status"

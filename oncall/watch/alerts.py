@@ -10,7 +10,7 @@ from ...schemas.alert_wording import moment_of
 from ...schemas.limits import NAME_CHARACTERS
 from ...schemas.outputs import SCHEMA_NAMES
 from ...schemas.wording import kind_text
-from ...topologies.kafka.searching import Stored
+from ...topologies.kafka.readers.searching import Stored
 from ..records import alert_of
 from .records import fields_of, number
 

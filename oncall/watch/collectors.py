@@ -17,8 +17,8 @@ from ...schemas.decoders import Decoded, decode_record
 from ...schemas.messages import Chunk, Floats, Frame, Sample, SeriesInfo
 from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.source import Source
-from ...topologies.kafka.reading import as_record
-from ...topologies.kafka.searching import Stored, cost
+from ...topologies.kafka.readers.reading import as_record
+from ...topologies.kafka.readers.searching import Stored, cost
 from .records import fields_of, number
 
 MARGIN_SAMPLES = 150

@@ -16,8 +16,8 @@ from ...schemas.messages import Floats
 from ...schemas.outputs import WHOLE_FIELD
 from ...schemas.transient_wording import transient_text
 from ...topologies import Topology
-from ...topologies.kafka.searching import Budget, Partition, Partitions
-from ...topologies.kafka.topics import keyed_topic
+from ...topologies.kafka.admin.topics import keyed_topic
+from ...topologies.kafka.readers.searching import Budget, Partition, Partitions
 from ...topologies.spec.plan import EVERY_SOURCE
 from ...topologies.spec.topology import display_zone, planned_steps
 from .collectors import (

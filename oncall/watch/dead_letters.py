@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...topologies.kafka.searching import Stored, cost
+from ...topologies.kafka.readers.searching import Stored, cost
 from .records import fields_of
 
 _PAST_BYTES = 128 * 2**20  # read at the start: about 100,000 small dead letters

@@ -8,8 +8,8 @@ from ...schemas.files.table import listed
 from ...schemas.source import Source
 from ...schemas.times import duration_seconds
 from ...schemas.wording import seconds_text
-from ...topologies.kafka.following import ANSWER_SECONDS, Feed, Link
-from ...topologies.kafka.gauging import Gauge
+from ...topologies.kafka.readers.following import ANSWER_SECONDS, Feed, Link
+from ...topologies.kafka.readers.gauging import Gauge
 
 LEVELS = ("fault", "undelivered", "warning", "waiting", "note")
 

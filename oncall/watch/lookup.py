@@ -19,10 +19,10 @@ from ...schemas.messages import End, Floats
 from ...schemas.times import SECONDS_PER_DAY, seconds_per_unit
 from ...schemas.wording import moment_text, seconds_text
 from ...topologies import Topology
-from ...topologies.kafka.publishing import key_hash
-from ...topologies.kafka.reading import as_record
-from ...topologies.kafka.searching import Budget, Partition, Partitions, Stored
-from ...topologies.kafka.topics import keyed_topic
+from ...topologies.kafka.admin.topics import keyed_topic
+from ...topologies.kafka.readers.reading import as_record
+from ...topologies.kafka.readers.searching import Budget, Partition, Partitions, Stored
+from ...topologies.kafka.writers.publishing import key_hash
 from ...topologies.spec.topology import display_zone, planned_steps
 from ..learning import warm_up_of
 from .collectors import MOST_SAMPLES, SourceCollector, VisitCollector, Window

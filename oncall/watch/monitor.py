@@ -11,9 +11,9 @@ from ...schemas.alert_wording import alert_words
 from ...schemas.wording import moment_text
 from ...topologies import Topology
 from ...topologies.kafka.connection import TRANSIENT, Connection, KafkaProblem
-from ...topologies.kafka.following import Feed
-from ...topologies.kafka.gauging import Gauge
-from ...topologies.kafka.searching import Partitions, searching
+from ...topologies.kafka.readers.following import Feed
+from ...topologies.kafka.readers.gauging import Gauge
+from ...topologies.kafka.readers.searching import Partitions, searching
 from ...topologies.spec.topology import destinations, display_zone
 from ..marks import Marks, Mute
 from ..notify.status import Deliveries

@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from ...schemas.components import as_json
-from ...topologies.kafka.searching import Stored
+from ...topologies.kafka.readers.searching import Stored
 
 
 def fields_of(record: Stored) -> dict[str, Any]:

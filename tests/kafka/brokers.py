@@ -4,7 +4,7 @@ import os
 from contextlib import contextmanager
 
 from epicycle.schemas import EpicycleError
-from epicycle.topologies.kafka.local_broker import LocalBroker, kafka_libraries
+from epicycle.topologies.kafka.launcher.local_broker import LocalBroker, kafka_libraries
 from tests.shared_data import missing
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from aiokafka import AIOKafkaProducer
 from aiokafka.conn import AIOKafkaConnection
 
-from epicycle.topologies.kafka.checkpoint import Checkpoint
+from epicycle.topologies.kafka.workers.checkpoint import Checkpoint
 from epicycle.topologies.state.blocks import BlockReader
 
 COMMIT_STEPS = (

@@ -8,7 +8,7 @@ from pathlib import Path
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from epicycle.topologies.kafka.connection import Connection
-from epicycle.topologies.kafka.local_broker import free_port, kafka_libraries
+from epicycle.topologies.kafka.launcher.local_broker import free_port, kafka_libraries
 from tests.kafka.brokers import local_broker
 
 PASSWORD = "correct-horse-battery"

@@ -2,7 +2,7 @@
 
 import gc
 
-import epicycle.topologies.kafka.worker  # noqa: F401
+import epicycle.topologies.kafka.workers.worker  # noqa: F401
 import tests.kafka.crashing  # noqa: F401
 from epicycle.cli.main import build_app
 from epicycle.topologies import load_topology

@@ -21,13 +21,13 @@ from epicycle.backtest.engine import drive
 from epicycle.backtest.ranges import TopicRange
 from epicycle.backtest.replay import Replay
 from epicycle.topologies import load_topology
-from epicycle.topologies.kafka import reading
-from epicycle.topologies.kafka.changelog import latest_record
+from epicycle.topologies.kafka.admin.topics import keyed_topic, positions_topic, source_topics
 from epicycle.topologies.kafka.connection import Connection
-from epicycle.topologies.kafka.local_broker import free_port
-from epicycle.topologies.kafka.positions import POSITIONS_KEY, Positions
-from epicycle.topologies.kafka.publishing import Outgoing, publish
-from epicycle.topologies.kafka.topics import keyed_topic, positions_topic, source_topics
+from epicycle.topologies.kafka.copying.positions import POSITIONS_KEY, Positions
+from epicycle.topologies.kafka.launcher.local_broker import free_port
+from epicycle.topologies.kafka.readers import reading
+from epicycle.topologies.kafka.workers.changelog import latest_record
+from epicycle.topologies.kafka.writers.publishing import Outgoing, publish
 from tests.commands import EPICYCLE, epicycle
 from tests.kafka.crashing import ORDER_FILE
 from tests.kafka.forking import Fork, forked_command

@@ -13,7 +13,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.admin import DeleteGroupsRequest
 
 from epicycle.topologies.kafka.connection import Connection
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.kafka.rig import QUICK, night, until
 
 pytestmark = pytest.mark.kafka

@@ -15,7 +15,7 @@ from aiokafka.admin import NewTopic
 
 from epicycle.backtest.playback import outgoing
 from epicycle.schemas import read_files
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.commands import EPICYCLE, epicycle, written
 from tests.kafka.rig import QUICK, Rig, night, until
 from tests.shared_data import CHECKOUT, data_path

@@ -10,10 +10,10 @@ from contextlib import suppress
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
+from epicycle.topologies.kafka.admin.preparing import prepare_source
 from epicycle.topologies.kafka.connection import KafkaProblem
-from epicycle.topologies.kafka.preparing import prepare_source
-from epicycle.topologies.kafka.publishing import Progress, publish
-from epicycle.topologies.kafka.reading import blocking
+from epicycle.topologies.kafka.readers.reading import blocking
+from epicycle.topologies.kafka.writers.publishing import Progress, publish
 from tests.kafka.brokers import local_broker
 from tests.kafka.faults import FAULTS
 from tests.kafka.forking import Fork

@@ -7,7 +7,7 @@ import pytest
 from epicycle.schemas import arrow, wire
 from epicycle.schemas.messages import Chunk, Frame, Record
 from epicycle.schemas.outputs import dead_letter
-from epicycle.topologies.kafka.fitting import pieces
+from epicycle.topologies.kafka.writers.fitting import pieces
 
 VALUES = np.arange(1000.0)
 NAMES = [f"star-{number}" for number in range(1000)]

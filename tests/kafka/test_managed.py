@@ -5,7 +5,7 @@ import re
 import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.kafka.rig import QUICK, Rig, night
 
 pytestmark = pytest.mark.kafka

@@ -14,8 +14,8 @@ from epicycle.oncall.marks import Marks
 from epicycle.oncall.notify.status import Deliveries
 from epicycle.schemas.alert_wording import alert_text
 from epicycle.schemas.files.labels import Label, read_labels
-from epicycle.topologies.kafka.cursor import Cursor, Position
-from epicycle.topologies.kafka.preparing import prepare_worker
+from epicycle.topologies.kafka.admin.preparing import prepare_worker
+from epicycle.topologies.kafka.readers.cursor import Cursor, Position
 from tests.kafka.rig import QUICK, Worker, until
 from tests.oncall.alerts import alert
 from tests.oncall.receiving import SECRET, Alertmanager, Hook

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from epicycle.topologies.kafka.positions import Extent, Positions, TopicPosition
+from epicycle.topologies.kafka.copying.positions import Extent, Positions, TopicPosition
 
 READ, UNREAD = TopicPosition("x", [10], [10]), TopicPosition("x", [10], [14])
 GONE = TopicPosition("x", [10], [], time.time())

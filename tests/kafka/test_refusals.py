@@ -6,7 +6,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 
-from epicycle.topologies.kafka.changelog import Progress
+from epicycle.topologies.kafka.workers.changelog import Progress
 from tests.kafka.rig import QUICK, night
 
 pytestmark = pytest.mark.kafka

@@ -8,9 +8,9 @@ import time
 import orjson
 import pytest
 
-from epicycle.topologies.kafka.changelog import Progress
-from epicycle.topologies.kafka.preparing import prepare_worker
-from epicycle.topologies.kafka.publishing import Outgoing
+from epicycle.topologies.kafka.admin.preparing import prepare_worker
+from epicycle.topologies.kafka.workers.changelog import Progress
+from epicycle.topologies.kafka.writers.publishing import Outgoing
 from tests.topologies.toys import end
 from tests.upgrades.archive import ARCHIVES
 from tests.upgrades.test_handover import FILES, NIGHT, STARS, assert_whole_night

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from aiokafka import TopicPartition
 
-from epicycle.topologies.kafka.preparing import prepare_worker
-from epicycle.topologies.kafka.writing import commit, write
+from epicycle.topologies.kafka.admin.preparing import prepare_worker
+from epicycle.topologies.kafka.writers.writing import commit, write
 from tests.browser import browser
 from tests.kafka.brokers import local_broker
 from tests.kafka.rig import Rig, until

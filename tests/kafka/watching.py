@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 from aiokafka import TopicPartition
 
-from epicycle.topologies.kafka.writing import write
+from epicycle.topologies.kafka.writers.writing import write
 from tests.commands import EPICYCLE
 from tests.kafka.rig import until
 

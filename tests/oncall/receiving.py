@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import orjson
 
-from epicycle.topologies.kafka.local_broker import free_port
+from epicycle.topologies.kafka.launcher.local_broker import free_port
 from tests.shared_data import missing
 
 SECRET = "s3cr3t-T0KEN"

@@ -8,7 +8,7 @@ from pathlib import Path
 from prometheus_client import REGISTRY
 
 from epicycle.oncall.notify.metrics import Metrics as NotifierMetrics
-from epicycle.topologies.kafka.metrics import Metrics
+from epicycle.topologies.kafka.workers.metrics import Metrics
 from tests.oncall.receiving import program
 from tests.shared_data import CHECKOUT
 

@@ -16,7 +16,7 @@ from epicycle.oncall.notify.status import Status
 from epicycle.schemas import EpicycleError
 from epicycle.topologies import Topology, load_topology
 from epicycle.topologies.core.pipeline import Pipeline, computation_digest
-from epicycle.topologies.kafka.local_broker import free_port
+from epicycle.topologies.kafka.launcher.local_broker import free_port
 from epicycle.topologies.spec.describe import as_text
 from epicycle.topologies.spec.topology import destination_url, destinations, planned_steps
 from tests.commands import epicycle

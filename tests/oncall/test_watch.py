@@ -11,9 +11,9 @@ import pytest
 from epicycle.oncall.watch.alerts import AlertTable
 from epicycle.oncall.watch.health import health
 from epicycle.topologies import load_topology
+from epicycle.topologies.kafka.admin.topics import TopicPartition
 from epicycle.topologies.kafka.connection import Connection
-from epicycle.topologies.kafka.gauging import Flow, Gauge
-from epicycle.topologies.kafka.topics import TopicPartition
+from epicycle.topologies.kafka.readers.gauging import Flow, Gauge
 
 
 def stored(offset, number, status="initial"):

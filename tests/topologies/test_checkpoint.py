@@ -3,9 +3,9 @@
 import pytest
 
 from epicycle.topologies import Pipeline, load_topology
-from epicycle.topologies.kafka import checkpoint_schedule
-from epicycle.topologies.kafka.changelog import Progress
-from epicycle.topologies.kafka.checkpoint import Checkpoint
+from epicycle.topologies.kafka.workers import checkpoint_schedule
+from epicycle.topologies.kafka.workers.changelog import Progress
+from epicycle.topologies.kafka.workers.checkpoint import Checkpoint
 from tests.topologies.toys import record
 
 

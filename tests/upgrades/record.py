@@ -158,7 +158,7 @@ def wrong_clocks():
 
 def night(start, stop):
     """Twenty varying stars, of which one or more is in a flare at any time."""
-    from epicycle.topologies.kafka.publishing import Outgoing
+    from epicycle.topologies.kafka.writers.publishing import Outgoing
 
     stars = np.arange(20)
     for time in range(start, stop):
@@ -171,7 +171,7 @@ def night(start, stop):
 
 def topics():
     """The topics as a worker left them: stopped, killed, and killed before any checkpoint."""
-    from epicycle.topologies.kafka.local_broker import LocalBroker
+    from epicycle.topologies.kafka.launcher.local_broker import LocalBroker
     from tests.kafka.rig import Rig
 
     def work(rig, scene, start, stop, number):
@@ -205,7 +205,7 @@ def topics():
 def stored_records(rig, topic):
     from aiokafka import TopicPartition
 
-    from epicycle.topologies.kafka import reading
+    from epicycle.topologies.kafka.readers import reading
 
     async def read():
         async with rig.connection.consumer() as consumer:

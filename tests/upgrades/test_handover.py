@@ -9,7 +9,7 @@ import pytest
 from epicycle.schemas.messages import Record
 from epicycle.topologies import Pipeline, Topology
 from epicycle.topologies.core.pipeline import clear_state
-from epicycle.topologies.kafka.changelog import Progress
+from epicycle.topologies.kafka.workers.changelog import Progress
 from epicycle.topologies.state.handover import Handover
 from tests.topologies.toys import end
 from tests.upgrades.archive import (

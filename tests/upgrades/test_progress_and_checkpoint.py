@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from epicycle.topologies import Pipeline, Topology
-from epicycle.topologies.kafka.changelog import Progress
+from epicycle.topologies.kafka.workers.changelog import Progress
 
 STEPS = {
     "onlinesle": {},

@@ -11,8 +11,8 @@ from benchmarks.kafka import rigs
 from benchmarks.peers import python_with
 from benchmarks.speed import survey
 from benchmarks.speed.worker import backlog_cost
-from epicycle.topologies.kafka.local_broker import KAFKA_VERSION
-from epicycle.topologies.kafka.preparing import prepare_worker
+from epicycle.topologies.kafka.admin.preparing import prepare_worker
+from epicycle.topologies.kafka.launcher.local_broker import KAFKA_VERSION
 from tests.commands import EPICYCLE
 from tests.kafka.rig import Rig
 from tests.shared_data import CHECKOUT

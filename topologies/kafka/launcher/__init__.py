@@ -1,0 +1,1 @@
+"""Starts a broker on this machine."""

@@ -1,0 +1,1 @@
+"""The worker: its place in Faust, and the owner of each of its partitions."""

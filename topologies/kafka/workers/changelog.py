@@ -1,0 +1,87 @@
+"""What one partition keeps in the table's changelog: a progress record, and checkpoints.
+
+A checkpoint may take several transactions to write. It goes to the slot that the progress record
+does not name, and counts only once that record names it.
+"""
+
+from collections.abc import AsyncIterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import orjson
+from aiokafka import TopicPartition
+
+from ....operators.contract.snapshots import FORMAT_VERSION, require_known_format
+from ....schemas.errors import StateError
+from ..readers.reading import bounds, records_between
+
+PROGRESS_KEY = b"progress"
+BLOCK_KEY_BYTES = 20  # at most
+
+
+@dataclass(frozen=True)
+class Progress:
+    source: str
+    replay_from: int  # the first offset that the checkpoint does not cover
+    emitted_to: int  # the first offset whose outputs are not committed
+    slot: int = 0
+    blocks: int = 0
+    blocks_from: int = 0  # an offset in the changelog at or before the first block
+    computed_by: int = -1  # the `computation_digest` of the worker that committed the outputs
+    source_id: str = ""  # Kafka's id of the source topic, if it is known
+
+    def encoded(self) -> bytes:
+        return orjson.dumps({"version": FORMAT_VERSION, **asdict(self)})
+
+    @classmethod
+    def decoded(cls, data: bytes | None) -> "Progress":
+        try:
+            fields = orjson.loads(data or b"")
+            require_known_format(fields.pop("version"))
+            source, source_id = str(fields.pop("source")), str(fields.pop("source_id", ""))
+            numbers = {key: int(number) for key, number in fields.items()}
+            return cls(source, **numbers, source_id=source_id)
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise StateError("the stored state is corrupt: its progress is unreadable") from None
+
+
+def block_key(slot: int, number: int) -> bytes:
+    return b"block-%d-%d" % (slot, number)
+
+
+async def latest_progress(consumer: Any, place: TopicPartition) -> tuple[Progress | None, int]:
+    """The progress, None if nothing was ever committed, and the changelog's end."""
+    record, end = await latest_record(consumer, place, PROGRESS_KEY)
+    return record and Progress.decoded(record.value), end
+
+
+async def latest_record(consumer: Any, place: TopicPartition, key: bytes) -> tuple[Any, int]:
+    """The last one with this key, None if the partition has no records, and its end."""
+    first, end = await bounds(consumer, place)
+    start, reach, seen = end, 4, False
+    while start > first:
+        start, stop, latest = max(start - reach, first), start, None
+        async for records in records_between(consumer, place, start, stop):
+            seen = True
+            latest = next((each for each in reversed(records) if each.key == key), latest)
+        if latest is not None:
+            return latest, end
+        reach *= 8
+    if seen:
+        raise StateError(f"the stored state is corrupt: it has no {key.decode()} record")
+    return None, end
+
+
+async def stored_blocks(
+    consumer: Any, place: TopicPartition, progress: Progress, end: int
+) -> AsyncIterator[Any]:
+    """The records of the checkpoint that `progress` names.
+
+    The reader of the blocks checks their order.
+    """
+    first, _ = await bounds(consumer, place)
+    prefix = block_key(progress.slot, 0)[:-1]
+    async for records in records_between(consumer, place, max(progress.blocks_from, first), end):
+        for record in records:
+            if record.key and record.value and record.key.startswith(prefix):
+                yield record

@@ -1,0 +1,62 @@
+"""What all the partitions of one topology share in a worker."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from aiokafka import TopicPartition
+
+from ...core.pipeline import Pipeline
+from ...spec.topology import Topology
+from ..admin.topics import TopicFacts
+from ..connection import Connection
+from ..copying.positions import Positions
+from .metrics import Metrics
+
+_Result = TypeVar("_Result")
+
+log = logging.getLogger("epicycle.worker")
+
+
+@dataclass
+class Context:
+    topology: Topology
+    connection: Connection
+    group: str
+    topics: dict[str, TopicFacts]
+    metrics: Metrics
+    recover: bool = False
+    pipelines: dict[TopicPartition, Pipeline] = field(default_factory=dict)
+    starts: dict[str, Positions] = field(default_factory=dict)  # of sources that skip a backlog
+    checkpointing: TopicPartition | None = None  # one at a time, as each holds a copy of its state
+    transaction_seconds: float = 60.0  # lowered if the cluster allows less
+    limits: dict[str, int] = field(init=False)  # on a batch in each topic; lowered if it refuses
+    _core: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "core"))
+
+    def __post_init__(self) -> None:
+        self.limits = {topic: facts.batch_bytes for topic, facts in self.topics.items()}
+
+    def transactional(self, identity: str) -> Any:
+        """Starting it fences the earlier holder of the identity, and settles its transaction."""
+        return self.connection.producer(
+            self.topology.kafka.compression,
+            transactional_id=identity,
+            transaction_timeout_ms=int(1000 * self.transaction_seconds),
+        )
+
+    async def compute(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
+        """On the one thread that does the work, which leaves the event loop free to commit."""
+        return await asyncio.get_running_loop().run_in_executor(self._core, function, *arguments)
+
+    def output_place(self, output: str, partition: int) -> TopicPartition:
+        """Outputs keep their source's partition, and so each series keeps its order."""
+        topic = self.topology.outputs[output]
+        return TopicPartition(topic, partition % self.topics[topic].partitions)
+
+    async def group_offsets(self, places: list[TopicPartition]) -> dict[TopicPartition, int]:
+        async with self.connection.consumer(group_id=self.group) as consumer:
+            offsets = {place: await consumer.committed(place) for place in places}
+        return {place: offset for place, offset in offsets.items() if offset is not None}

@@ -1,0 +1,260 @@
+"""One partition in a worker: records in, and outputs and progress out in one transaction.
+
+The source topic is the write-ahead log. Outputs are committed often and state rarely; after a
+crash, the records in between are worked through again in silence.
+"""
+
+import asyncio
+import time
+from bisect import bisect_left
+from dataclasses import replace
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from ....schemas.messages import Record
+from ....schemas.times import duration_seconds
+from ...core.emitter import Outputs
+from ...core.pipeline import Pipeline, computation_digest, process_some
+from ...state.blocks import no_larger_than
+from ..admin.topics import changelog_topic, keyed_topic
+from ..readers.lean_records import fetch_plain_records
+from ..readers.reading import require_ids
+from ..writers.batches import Batches, Written, record_room
+from ..writers.writing import Outbox, commit
+from .changelog import BLOCK_KEY_BYTES, PROGRESS_KEY
+from .checkpoint import Checkpoint
+from .checkpoint_schedule import Schedule
+from .context import Context, log
+from .losses import LossLog
+from .takeover import take_over
+
+_MOST_RECORDS = 4096  # at a time, so that their objects stay in the cache
+_BACKLOG_BYTES = 16 * 2**20  # of outputs, at which intake waits for the commit
+_COPY_BYTES, _COPY_SHARE = 128 * 2**20, 0.3  # room for a checkpoint: this, or a share of all state
+_MOST_COPY_BYTES = 384 * 2**20  # beyond it, the partition waits until some of it is sent
+
+
+class Owner:
+    """Holds a partition from one takeover until it is stopped or anything goes wrong."""
+
+    def __init__(self, context: Context, source: str, partition: int) -> None:
+        topology = context.topology
+        self._context, self._settings = context, topology.kafka
+        self.place = TopicPartition(keyed_topic(topology, source), partition)
+        self._changelog = TopicPartition(changelog_topic(topology, source), partition)
+        self._pipeline = Pipeline(topology, source)
+        self._fetched: list[Record] = []  # and not yet taken, as a sweep takes few at a time
+        self._losses = LossLog(f"{self.place.topic}[{partition}]")
+        self._pending: list[Outputs] = []  # only their counts; their records are in the outbox
+        self._outbox: dict[TopicPartition, Batches] = {}
+        self._checkpoint: Checkpoint | None = None
+        self._schedule = Schedule(duration_seconds(self._settings.checkpoint_interval))
+        self._changed = False  # since the latest checkpoint was begun
+        self._committing: asyncio.Task[None] | None = None
+        self._warned_of_keys = context.topics[self.place.topic].partitions == 1
+        self.committed: int | None = None
+        self.ready = False
+        self.stop_by: float | None = None
+
+    async def run(self) -> None:
+        context, started = self._context, time.monotonic()
+        identity = f"{context.topology.name}-{self.place.topic}-{self.place.partition}"
+        async with (
+            context.transactional(identity) as self._producer,
+            context.connection.consumer() as consumer,
+        ):
+            self._consumer = consumer
+            try:
+                self._progress, self._changelog_reached, self._closing = await take_over(
+                    context, consumer, self.place, self._changelog, self._pipeline
+                )
+                context.pipelines[self.place] = self._pipeline
+                self._position = self._progress.replay_from
+                if self._closing is not None:
+                    self._position, self._changed = self._progress.emitted_to, True
+                fetch_plain_records(consumer)
+                consumer.assign([self.place])
+                consumer.seek(self.place, self._position)
+                await self._commit()  # from here on, input that goes missing is noticed
+                await self._complete_upgrade()
+                await self._work(consumer, started)
+                await self._finish()
+            finally:
+                self._release()
+
+    async def _complete_upgrade(self) -> None:
+        """Take no input until the new state and the records that close the old are committed."""
+        while self._closing is not None:
+            await self._advance_checkpoint()
+
+    async def _work(self, consumer: Any, started: float) -> None:
+        interval = duration_seconds(self._settings.commit_interval)
+        self._schedule.start()
+        commit_due = 0.0
+        while self.stop_by is None:
+            if not self.ready and self._position >= self._progress.emitted_to:
+                self._announce(time.monotonic() - started)
+            if self._checkpoint is not None and self._checkpoint.copying:
+                await self._copy(self._checkpoint)
+            else:
+                await self._take(consumer)
+            await self._await_commit(only_if_done=self._pending_bytes < _BACKLOG_BYTES)
+            self._losses.write()
+            if self._committing is not None:
+                continue
+            now = time.monotonic()
+            is_due = self._changed and self._schedule.is_due(self._pipeline.series_count)
+            if is_due and not self._context.checkpointing:
+                self._begin_checkpoint()
+            elif self._checkpoint is not None or (
+                self._position > self._progress.emitted_to
+                and (now >= commit_due or self._pending_bytes >= _BACKLOG_BYTES)
+            ):
+                self._committing, commit_due = asyncio.create_task(self._commit()), now + interval
+
+    async def _take(self, consumer: Any) -> None:
+        if not self._fetched:
+            fetched = await consumer.getmany(timeout_ms=25, max_records=_MOST_RECORDS)
+            self._fetched = fetched.get(self.place, [])
+        position = await consumer.position(self.place)
+        if records := self._fetched:
+            self._check_keys(records[-1])
+            emitted_to = self._progress.emitted_to
+            outputs, taken = await self._context.compute(self._process, records, emitted_to)
+            if records[0].offset >= emitted_to:
+                self._hold(outputs)
+                self._schedule.samples += outputs.samples
+            self._fetched, self._changed = records[taken:], True
+        self._position = self._fetched[0].offset if self._fetched else position
+
+    def _process(self, records: list[Record], emitted_to: int) -> tuple[Outputs, int]:
+        """Those whose outputs are committed already are taken apart from the rest, in silence."""
+        seen = bisect_left(records, emitted_to, key=lambda record: record.offset)
+        return process_some(self._pipeline, records[:seen] or records, emit=not seen)
+
+    async def _commit(self) -> None:
+        # Nothing is awaited while outputs, progress and blocks are cut, so they belong together.
+        progress = replace(
+            self._progress, emitted_to=max(self._position, self._progress.emitted_to)
+        )
+        checkpoint, blocks, completed = self._checkpoint, list[Written](), None
+        if checkpoint is not None:
+            blocks, completed = checkpoint.next_records(progress)
+        elif not self._changed:  # only transaction markers have passed
+            progress = replace(progress, replay_from=self._position)
+        progress = completed or progress
+        if completed and self._closing is not None:
+            progress = replace(progress, computed_by=computation_digest(self._pipeline))
+            self._hold(self._closing)
+            self._closing = None
+        pending, packed, self._pending, self._outbox = self._pending, self._outbox, [], {}
+        if checkpoint is not None and blocks:
+            blocks = await asyncio.to_thread(checkpoint.compress, blocks)
+        logged = [*blocks, (PROGRESS_KEY, progress.encoded())]
+        outbox: Outbox = {**packed, self._changelog: logged}
+
+        context, offsets = self._context, {self.place: progress.emitted_to}
+        await require_ids(self._consumer, {self.place.topic: progress.source_id}, self.place)
+        reached = await commit(self._producer, outbox, context.limits, offsets, context.group)
+        self._progress, self._changelog_reached = progress, reached[self._changelog]
+        self.committed = progress.emitted_to
+        self._context.metrics.committed(pending, logged)
+        self._losses.add(pending)
+        if checkpoint is not None and completed:
+            self._end_checkpoint(checkpoint)
+
+    def _hold(self, outputs: Outputs) -> None:
+        """Pack records for the next commit now, while they are still in the processor's cache."""
+        context = self._context
+        for output, records in outputs.records.items():
+            if records:
+                place = context.output_place(output, self.place.partition)
+                if place not in self._outbox:
+                    self._outbox[place] = Batches(self._producer, context.limits[place.topic])
+                self._outbox[place].add(records)
+        self._pending.append(replace(outputs, records={}))
+
+    @property
+    def _pending_bytes(self) -> int:
+        return sum(sum(batches.sizes) for batches in self._outbox.values())
+
+    async def _await_commit(self, only_if_done: bool = False) -> None:
+        if self._committing is not None and (self._committing.done() or not only_if_done):
+            await self._committing
+            self._committing = None
+
+    def _begin_checkpoint(self) -> None:
+        context = self._context
+        share = int(_COPY_SHARE * self._worker_state_bytes())
+        room = min(max(_COPY_BYTES, share), _MOST_COPY_BYTES)
+        block_bytes = record_room(context.limits[self._changelog.topic]) - BLOCK_KEY_BYTES
+        blocks = no_larger_than(self._pipeline.snapshot(), block_bytes)
+        self._checkpoint = Checkpoint(blocks, self._position, self._changelog_reached, room)
+        self._changed, self._schedule.samples, context.checkpointing = False, 0, self.place
+
+    def _worker_state_bytes(self) -> int:
+        return sum(pipeline.state_bytes for pipeline in self._context.pipelines.values())
+
+    async def _copy(self, checkpoint: Checkpoint) -> None:
+        if not checkpoint.has_room:
+            await self._await_commit()
+            return
+        await self._context.compute(checkpoint.copy_some)
+        if not checkpoint.copying:
+            self._context.metrics.checkpoint_pause.observe(time.monotonic() - checkpoint.started)
+
+    def _end_checkpoint(self, checkpoint: Checkpoint) -> None:
+        share = (self._pipeline.state_bytes or 1) / (self._worker_state_bytes() or 1)
+        self._schedule.start(checkpoint.written_bytes, share)
+        self._checkpoint = None
+        self._context.metrics.checkpoint.observe(time.monotonic() - checkpoint.started)
+        if self._context.checkpointing == self.place:
+            self._context.checkpointing = None
+
+    async def _finish(self) -> None:
+        """Commit the outputs and, as far as time allows, a last checkpoint."""
+        await self._await_commit()
+        if self._position > self._progress.emitted_to:
+            await self._commit()
+        while (self._checkpoint or self._changed) and time.monotonic() < (self.stop_by or 0):
+            await self._advance_checkpoint()
+
+    async def _advance_checkpoint(self) -> None:
+        if self._checkpoint is None and self._context.checkpointing and self._is_large():
+            await asyncio.sleep(0.02)
+        elif self._checkpoint is None:
+            self._begin_checkpoint()
+        else:
+            if self._checkpoint.copying:
+                await self._copy(self._checkpoint)
+            await self._commit()
+
+    def _is_large(self) -> bool:
+        return self._pipeline.state_bytes > _COPY_BYTES / 16
+
+    def _release(self) -> None:
+        self._losses.write(at_once=True)
+        if self._committing is not None and not self._committing.cancel():
+            self._committing.exception()  # it has been dealt with
+        if self._context.pipelines.get(self.place) is self._pipeline:
+            del self._context.pipelines[self.place]
+        if self._context.checkpointing == self.place:
+            self._context.checkpointing = None
+        self.ready = False
+
+    def _announce(self, seconds: float) -> None:
+        self.ready = True
+        self._context.metrics.restore.observe(seconds)
+        if series := self._pipeline.series_count:
+            where = f"{self.place.topic}[{self.place.partition}]"
+            log.info("%s: restored %d series in %.1f s", where, series, seconds)
+
+    def _check_keys(self, record: Record) -> None:
+        if record.key is None and not self._warned_of_keys:
+            self._warned_of_keys = True
+            log.warning(
+                "%s has records with no key; if a series can come in several partitions, "
+                "set source.keyed = false",
+                self.place.topic,
+            )

@@ -1,0 +1,143 @@
+"""Taking a partition over: restore its state, or refuse if something it needs is gone."""
+
+import asyncio
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from aiokafka import TopicPartition
+
+from ....schemas.errors import NewerStateError, StateError
+from ...core.emitter import Outputs
+from ...core.pipeline import Pipeline, clear_state, computation_digest
+from ..admin.topics import keyed_topic
+from ..connection import RECOVER, REQUEST_SECONDS, KafkaProblem
+from ..readers.reading import bounds
+from .changelog import Progress, latest_progress, stored_blocks
+from .context import Context, log
+from .upgrading import hand_over
+
+
+class Taken(NamedTuple):
+    """`closing` is set if the last owner ran other code or settings. The pipeline is then at
+    `emitted_to`, and these records are due once a checkpoint of it is complete."""
+
+    progress: Progress
+    changelog_end: int
+    closing: Outputs | None
+
+
+async def take_over(
+    context: Context,
+    consumer: Any,
+    place: TopicPartition,
+    changelog: TopicPartition,
+    pipeline: Pipeline,
+) -> Taken:
+    """Fill `pipeline`, and find where to go on from."""
+    name, topic_id = f"{place.topic}[{place.partition}]", context.topics[place.topic].id
+    first, end = await bounds(consumer, place)
+    progress, changelog_end = None, (await bounds(consumer, changelog))[1]
+    digest, checkpoint_ms = computation_digest(pipeline), None
+    try:
+        progress, changelog_end = await latest_progress(consumer, changelog)
+        if progress is None and await _committed(context, place) is not None:
+            raise StateError("the stored state is gone, though outputs were committed")
+        if progress is not None and progress.source == place.topic:
+            notes, checkpoint_ms = await _restore(
+                pipeline, consumer, changelog, progress, changelog_end
+            )
+            for note in notes:
+                log.warning("%s: %s", name, note)
+    except StateError as error:
+        problem = f"{changelog.topic}[{changelog.partition}]: {error}"
+        if isinstance(error, NewerStateError):
+            raise StateError(problem) from None
+        if not context.recover:
+            raise StateError(f"{problem}; {RECOVER}") from None
+        log.warning("%s; rebuilding it from offset %d", problem, first)
+        emitted_to = progress.emitted_to if progress else await _committed(context, place)
+        computed_by = progress.computed_by if progress else digest
+        progress = Progress(
+            place.topic,
+            first,
+            max(emitted_to or 0, first),
+            computed_by=computed_by,
+            source_id=progress.source_id if progress else "",
+        )
+    if progress is None:
+        start, source_id = _start_of(context, place) or (first, "")
+        progress = Progress(place.topic, start, start, computed_by=digest, source_id=source_id)
+    if loss := _lost_input(progress, place.topic, topic_id, first, end):
+        if not context.recover:
+            raise KafkaProblem(f"{name}: {loss}; {RECOVER}")
+        log.warning("%s: %s; going on from offset %d", name, loss, first)
+        same_log = progress.source == place.topic and progress.emitted_to <= end
+        same_log &= not _is_replaced(progress, topic_id)
+        emitted_to = max(progress.emitted_to, first) if same_log else first
+        kept = progress if progress.source == place.topic else Progress(place.topic, 0, 0)
+        progress = replace(kept, replay_from=first, emitted_to=emitted_to)
+    progress = replace(progress, source_id=topic_id)
+    if progress.computed_by == digest:
+        return Taken(progress, changelog_end, None)
+    restore = partial(_restore, pipeline, consumer, changelog, progress, changelog_end)
+    closing = await hand_over(context, consumer, place, progress, pipeline, restore, checkpoint_ms)
+    return Taken(progress, changelog_end, closing)
+
+
+def _start_of(context: Context, place: TopicPartition) -> tuple[int, str] | None:
+    """The offset and the topic's id that `source.start` gave. A copy is read from its start."""
+    for source, start in context.starts.items():
+        if keyed_topic(context.topology, source) == place.topic and place in start.offsets:
+            log.info("%s[%d]: beginning at source.start, offset %d", *place, start.offsets[place])
+            return start.offsets[place], start.topics[place.topic].id
+    return None
+
+
+def _is_replaced(progress: Progress, topic_id: str) -> bool:
+    return bool(progress.source_id and topic_id) and progress.source_id != topic_id
+
+
+def _lost_input(progress: Progress, topic: str, topic_id: str, first: int, end: int) -> str | None:
+    if progress.source != topic:
+        return f"the state was built from the topic {progress.source}"
+    if _is_replaced(progress, topic_id):
+        return "the topic was deleted and made anew since the state was built"
+    if first > progress.replay_from:
+        return (
+            f"retention has deleted offsets {progress.replay_from} to {first - 1}, which are "
+            "still needed; raise the topic's retention.ms"
+        )
+    if end < progress.emitted_to:
+        return f"it ends at offset {end}, before {progress.emitted_to}, so it was made anew"
+    return None
+
+
+async def _committed(context: Context, place: TopicPartition) -> int | None:
+    async with asyncio.timeout(REQUEST_SECONDS):
+        return (await context.group_offsets([place])).get(place)
+
+
+async def _restore(
+    pipeline: Pipeline, consumer: Any, changelog: TopicPartition, progress: Progress, end: int
+) -> tuple[list[str], int | None]:
+    """Returns the restore's notes, and the time stamp of the checkpoint's first block.
+
+    Blocks go into the banks as they arrive, so that the state is never held twice.
+    """
+    if not progress.blocks:
+        clear_state(pipeline)
+        return [], None
+    loop, records = asyncio.get_running_loop(), stored_blocks(consumer, changelog, progress, end)
+    stamps = []
+
+    async def fetch() -> Any:
+        return await anext(records, None)
+
+    def arriving() -> Iterator[bytes]:
+        while record := asyncio.run_coroutine_threadsafe(fetch(), loop).result(3 * REQUEST_SECONDS):
+            stamps.append(record.timestamp)
+            yield record.value
+
+    return await asyncio.to_thread(pipeline.restore, arriving()), stamps[0]

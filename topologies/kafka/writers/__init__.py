@@ -1,0 +1,1 @@
+"""Writes records, in batches and in transactions."""
