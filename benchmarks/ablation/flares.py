@@ -18,7 +18,7 @@ def _without_shape(number: int) -> dict[str, tuple[np.float32, ...]]:
 
 
 RULES = {
-    "Filters with a slope": ("flares.baseline", {"SLOPE_WANDER": np.zeros(6)}),
+    "Filters with a slope": ("flares.baseline", {"SLOPE_WANDER": (0.0,) * 6}),
     "Cutting outliers": ("flares.baseline", {"OUTLIER_SHARE": inf}),
     "The recent noise": ("flares.baseline", {"CHANCE_EXCESS": inf}),
     "The least noise of rounded values": ("flares.baseline", {"ROUNDING": 1e-6}),

@@ -18,17 +18,19 @@ from ..numerics.calendar import (
     day_of_month,
     unix_days,
 )
+from ..numerics.fft import SPAN
 from ..numerics.freeze import is_frozen
 from ..numerics.gaps import count_missing, exceeds_max_gap
 from ..numerics.kernel import inline_kernel, kernel
 from ..numerics.order import median
+from ..numerics.prefetch import AHEAD, is_worth_it, prefetch
 from ..numerics.sigma import mad_sigma
 from .clock_change import clock_change
 from .periods import SETTLED, follow_settings, follow_step, lay_out, nodes_a_day, nodes_for
 from .profile import Outliers, advance, read, wrapped
 from .search import find_period, remember
 from .season import IN_USE, cycles_in, start_season, true_period, update_season
-from .state import DAY, MONTH, WARM_UP
+from .state import DAY, HEAD, MONTH, SEARCH, SEASON, WARM_UP
 from .trend import (
     OUTLIER,
     SHORTEST_SPAN,
@@ -48,6 +50,8 @@ _FINER = 3  # times as many samples a day as there are nodes, for which the cale
 _LISTEN_EVERY = 16  # samples between looks at another step's periods
 _EARLY = 1 / 16  # of a cadence, by which a sample may come before the hour or day that it is for
 _SPARSEST_HOURS = 1.5  # between samples, for a change of the clocks to show
+_HEAD_BYTES, _SEASON_BYTES, _SEARCH_BYTES = HEAD.itemsize, SEASON.itemsize, SEARCH.itemsize
+_RINGS_BYTES, _ENTRY_BYTES = SEARCH["history"].itemsize, SEARCH["history"].base.itemsize
 
 
 @kernel
@@ -74,6 +78,8 @@ def decompose(
     settings, searching = setting[0], searches.shape[1] > 0
     for i in range(len(rows)):
         row, value, cadence = rows[i], values[i], cadences[i]
+        if is_worth_it(rows, i, len(heads)):
+            _prefetch(heads, all_seasons, searches, rows[i + AHEAD], rows[i + 2 * AHEAD])
         head, seasons = heads[row], all_seasons[row]
         profiles, outliers = all_profiles[row], all_outliers[row]
         head.missing, gap = count_missing(head.missing, steps[i], value)
@@ -131,6 +137,19 @@ def decompose(
         seasonal *= head.unit
         out[0, i], out[1, i], out[2, i] = head.level, seasonal, value - head.level - seasonal
         out[3, i] = period
+
+
+@inline_kernel
+def _prefetch(
+    heads: Floats, all_seasons: Floats, searches: Floats, next_row: int, row: int
+) -> None:
+    """A search's count says where its ring is written, and so is fetched a turn earlier."""
+    prefetch(heads[row], _HEAD_BYTES)
+    prefetch(all_seasons[row, 0], _SEASON_BYTES)
+    if searches.shape[1]:
+        prefetch(searches[row, 0], _SEARCH_BYTES - _RINGS_BYTES, _RINGS_BYTES)
+        search = searches[next_row, 0]
+        prefetch(search, 1, search.ticks % SPAN * _ENTRY_BYTES)
 
 
 @kernel

@@ -2,21 +2,20 @@
 
 import math
 
-import numpy as np
-
 from ..models.calibration import clip_at
 from ..models.forecast import State, forecast, local_trend, observe, predict, winsorise
 from ..models.scan import scan
 from ..models.variation import learn_variation
 from ..numerics.arrays import Floats, Record, Records
-from ..numerics.kernel import formula, kernel
+from ..numerics.kernel import formula, inline_kernel, kernel
+from ..numerics.lanes import Lanes, first_lowest, greater, lesser, load, root, single, store
 from ..numerics.order import ranked
 from .state import FILTERS, HISTORY
 
 # What a cadence adds to the variance of each filter's level and slope. The first three follow a
 # level with a memory of 16,000, 32 and 6 samples, and the others a trend with one of 35, 8 and 3.
-LEVEL_WANDER = np.array([4e-9, 1e-3, 0.03, 1e-3, 0.01, 0.1])
-SLOPE_WANDER = np.array([0.0, 0.0, 0.0, 3e-6, 1e-3, 0.1])
+LEVEL_WANDER = 4e-9, 1e-3, 0.03, 1e-3, 0.01, 0.1
+SLOPE_WANDER = 0.0, 0.0, 0.0, 3e-6, 1e-3, 0.1
 UNKNOWN_SLOPE = 100.0
 
 GAP, GAP_IN_EVENT = 8, 60  # cadences after which the level is found again
@@ -45,38 +44,20 @@ def filter_of(star: Record, lane: int) -> State:
 
 
 @formula
-def _set_filter(star: Record, lane: int, state: State) -> None:
-    star.level[lane], star.slope[lane], star.variance[lane] = state[:3]
-    star.covariance[lane], star.slope_variance[lane] = state[3:]
-
-
-@formula
 def noise_variance(star: Record) -> float:
     measured = max(star.noise, star.recent_noise / CHANCE_EXCESS)
     return max(measured, max((ROUNDING * star.quantum) ** 2, NO_NOISE))
 
 
-@formula
-def _best_lane(star: Record) -> int:
-    """The filter whose forecasts have lately been the closest."""
-    best, least = 0, math.inf
-    for lane in range(FILTERS):
-        square = star.misfit[lane] * (1.0 + star.variance[lane])
-        best, least = (lane if square < least else best), min(square, least)
-    return best
-
-
-@formula
-def _moved_on(star: Record, lane: int, steps: float) -> State:
-    transition = local_trend(LEVEL_WANDER[lane], SLOPE_WANDER[lane], steps)
-    return predict(filter_of(star, lane), transition)
-
-
-@formula
+@inline_kernel
 def expected(star: Record, steps: float, noise: float) -> tuple[float, float]:
-    """The star's next value, and the sigma of that. `noise` is 1 for a usual sample."""
-    lane = _best_lane(star)
-    mean, variance = forecast(_moved_on(star, lane, steps), noise)
+    """The star's next value, and the sigma of that. `noise` is 1 for a usual sample.
+
+    It is that of the filter whose forecasts have lately been the closest.
+    """
+    lane = first_lowest(lesser(math.inf, load(star.misfit) * (1.0 + load(star.variance))))
+    transition = local_trend(LEVEL_WANDER[lane], SLOPE_WANDER[lane], steps)
+    mean, variance = forecast(predict(filter_of(star, lane), transition), noise)
     return mean, math.sqrt(variance * max(star.misfit[lane], 1.0) * noise_variance(star))
 
 
@@ -91,21 +72,26 @@ def _without_outliers(
     return mean + sigma * winsorise(error, last, before_last, OUTLIER_SHARE * threshold)
 
 
-@formula
-def _follow_value(
-    star: Record, value: float, steps: float, noise: float, sigma: float, errors: Floats
-) -> None:
-    """Move the filters on, and write each one's forecast error over the sigma of that."""
+@inline_kernel
+def _follow_value(star: Record, value: float, steps: float, noise: float, sigma: float) -> Lanes:
+    """Move the filters on. Returns each one's forecast error over the sigma of that."""
     scale, share = 1 / sigma, 1 / min(star.count + 1, NOISE_MEMORY)
-    for lane in range(FILTERS):
-        predicted = _moved_on(star, lane, steps)
-        mean, variance = forecast(predicted, noise)
-        precision = 1 / variance
-        _set_filter(star, lane, observe(predicted, value - mean, precision))
-        error = (value - mean) * math.sqrt(precision) * scale
-        errors[lane] = error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
-        square = min(error * error, MISFIT_CLIP * max(star.misfit[lane], 1.0))
-        star.misfit[lane] += (square - star.misfit[lane]) * share
+    variances = load(star.variance), load(star.covariance), load(star.slope_variance)
+    transition = local_trend(load(LEVEL_WANDER), load(SLOPE_WANDER), steps)
+    predicted = predict((load(star.level), load(star.slope), *variances), transition)
+    mean, variance = forecast(predicted, noise)
+    precision = 1 / variance
+    observed = observe(predicted, value - mean, precision)
+    store(star.level, observed[0])
+    store(star.slope, observed[1])
+    store(star.variance, observed[2])
+    store(star.covariance, observed[3])
+    store(star.slope_variance, observed[4])
+    error, misfit = (value - mean) * root(precision) * scale, load(star.misfit)
+    error = lesser(greater(error, -LARGEST_ERROR), LARGEST_ERROR)
+    square = lesser(error * error, MISFIT_CLIP * greater(misfit, 1.0))
+    store(star.misfit, misfit + (square - misfit) * share)
+    return single(error)
 
 
 @kernel
@@ -117,9 +103,9 @@ def search(
     No branch in here depends on a value.
     """
     value, variance = _without_outliers(star, value, steps, noise, threshold), noise_variance(star)
-    _follow_value(star, value, steps, noise, math.sqrt(variance), space[0].errors)
+    errors = _follow_value(star, value, steps, noise, math.sqrt(variance))
     learn_variation(star, value, variance)
-    return scan(star, space) / (1 + NOISE_ERROR / star.count) ** 2
+    return scan(star, errors, space) / (1 + NOISE_ERROR / star.count) ** 2
 
 
 @formula
@@ -162,5 +148,7 @@ def median_of_three(entries: Records, middle: int) -> float:
 def restart(star: Record, level: float) -> None:
     """Have all filters forget the past. Only what comes after this can make an event."""
     for lane in range(FILTERS):
-        _set_filter(star, lane, (level, 0.0, 1.0, 0.0, UNKNOWN_SLOPE * (SLOPE_WANDER[lane] > 0)))
+        star.level[lane], star.slope[lane] = level, 0.0
+        star.variance[lane], star.covariance[lane] = 1.0, 0.0
+        star.slope_variance[lane] = UNKNOWN_SLOPE * (SLOPE_WANDER[lane] > 0)
     star.restarted = star.count

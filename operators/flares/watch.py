@@ -8,7 +8,7 @@ from ..models.event import ANNOUNCED, QUIET, REJECT
 from ..models.scan import OCTAVES, due_octave
 from ..numerics.arrays import Floats, Ints, Record, Records
 from ..numerics.kernel import formula, kernel
-from ..numerics.prefetch import prefetch
+from ..numerics.prefetch import AHEAD, is_worth_it, prefetch
 from .baseline import (
     GAP,
     GAP_IN_EVENT,
@@ -29,7 +29,6 @@ from .verdict import DELAY, advance, close, forget, interrupt
 STUCK = 2.0  # a reading that repeats is stuck, or a filler, if its sigma is over so many steps
 CENSORS = True  # whether an announced event is left out of the noise and the calibration
 ERROR_BAR_MEMORY = 64  # samples
-_AHEAD, _IN_CACHE = 2, 256  # samples, and the stars of a megabyte
 _OCTAVE_BYTES, _ENTRY_BYTES = STAR["octaves"].base.itemsize, ENTRY.itemsize
 _HEAD_BYTES = STAR.itemsize - (OCTAVES - 1) * _OCTAVE_BYTES
 _ALERTS_A_SAMPLE = 16  # at most
@@ -133,9 +132,9 @@ def take_samples(
 @formula
 def _prefetch(stars: Records, events: Records, histories: Records, rows: Ints, i: int) -> None:
     """The stars of a frame are not in the cache, and each one's count says what else it needs."""
-    if len(stars) > _IN_CACHE and i + 2 * _AHEAD < len(rows) and rows[i + _AHEAD] != rows[i]:
-        prefetch(stars[rows[i + 2 * _AHEAD]], _HEAD_BYTES)
-        row = rows[i + _AHEAD]
+    if is_worth_it(rows, i, len(stars)):
+        prefetch(stars[rows[i + 2 * AHEAD]], _HEAD_BYTES)
+        row = rows[i + AHEAD]
         star = stars[row]
         octave = min(due_octave(star.count + 1), OCTAVES - 1)
         prefetch(star.octaves[octave - 1], 2 * _OCTAVE_BYTES)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.kernel import formula
+from ..numerics.lanes import lesser
 
 # Each is a bound on a square, in variances, and one over the mean of a Gaussian's square under it.
 Clip = tuple[float, float]
@@ -51,9 +52,9 @@ def once_known(clip: Clip, seen: int) -> Clip:
 
 
 @formula
-def clipped(square: Any, variance: Any, clip: Clip) -> float:
+def clipped(square: Any, variance: Any, clip: Clip) -> Any:
     """What a square says of the variance. An outlier moves that by a small factor at most."""
-    return min(square, clip[0] * variance) * clip[1]
+    return lesser(square, clip[0] * variance) * clip[1]
 
 
 @formula

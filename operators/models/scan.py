@@ -14,6 +14,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats, Record, Records
 from ..numerics.kernel import formula, inline_kernel, kernel
+from ..numerics.lanes import Lanes, greater, highest, lesser, load, store
 from .calibration import caution, clip_at, clipped, counted, gain, once_known
 
 OCTAVES = 11  # the longest shape then has 6,144 samples
@@ -60,7 +61,7 @@ def scan_fields(lanes: int, more: list[Any]) -> list[Any]:
 
 def scan_space(lanes: int) -> Records:
     """Scratch space, for octave 0 and for the upper octave that is due."""
-    return np.zeros(2, [(name, "f4", (lanes,)) for name in ("errors", "oldest", "precision")])
+    return np.zeros(2, [(name, "f4", (lanes,)) for name in ("oldest", "precision")])
 
 
 @formula
@@ -85,23 +86,23 @@ def lag(octave: int) -> int:
 
 
 @inline_kernel
-def scan(series: Record, space: Records) -> float:
-    """Take `space[0].errors`, in sigmas, of the sample that `series.count` has just counted.
+def scan(series: Record, errors: Lanes, space: Records) -> float:
+    """Take the errors of the sample that `series.count` has just counted.
 
-    Returns the square of the best match's significance.
+    They are in sigmas and single precision. Returns the square of the best match's significance.
     """
-    best, due = _scan_octave(series, 0, space[0]), due_octave(series.count)
+    squares, due = _scan_octave(series, 0, space[0], errors), due_octave(series.count)
     if due < OCTAVES:
-        below, errors = series.octaves[due - 1].blocks, space[1].errors
-        for lane in range(len(errors)):
-            errors[lane] = (below[0, lane] + below[1, lane]) * _PAIR_NORM
-        best = max(best, _scan_octave(series, due, space[1]))
-    return best
+        below = series.octaves[due - 1].blocks
+        block = (load(below, 0) + load(below, 1)) * _PAIR_NORM
+        squares = greater(squares, _scan_octave(series, due, space[1], block))
+    return float(highest(squares))
 
 
 @inline_kernel
-def _scan_octave(series: Record, octave: int, space: Record) -> float:
-    own, norms, best = series.octaves[octave], _norms(series, octave), _ZERO
+def _scan_octave(series: Record, octave: int, space: Record, block: Lanes) -> Lanes:
+    """Returns the square of each lane's best match."""
+    own, norms = series.octaves[octave], _norms(series, octave)
     is_clean = series.count - lag(octave) - (BLOCKS << octave) >= series.censored
     own.seen = seen = counted(own.seen, is_clean)
     share = np.float32(is_clean * gain(seen, octave))
@@ -109,22 +110,30 @@ def _scan_octave(series: Record, octave: int, space: Record) -> float:
     unseen, growth = _single((UNSEEN**2 * (SHAPE_BLOCKS[0] << octave), GROWTH * (octave > 0)))
     low = _single(once_known(CLIP, seen))
     high = _single(HIGH_CLIP) if seen > WELL_KNOWN else low
-    for lane in range(len(space.errors)):
-        window = (space.errors[lane], *_stored(own.blocks, lane))
-        for age in range(BLOCKS - 1):
-            own.blocks[age, lane] = window[age]
-        # The older half is learnt from, which an event does not reach until it could have shown.
-        box, variance = (window[3] + window[4] + window[5]) * NORMS[0], own.variance[lane]
-        rise, fall, usual = max(box, _ZERO), min(box, _ZERO), max(variance, _ONE)
-        square = clipped(rise * rise, usual, high) + clipped(fall * fall, usual, low)
-        own.variance[lane] = variance = variance + share * (square - variance)
+    blocks = own.blocks
+    window = (
+        block,
+        load(blocks, 0),
+        load(blocks, 1),
+        load(blocks, 2),
+        load(blocks, 3),
+        load(blocks, 4),
+    )
+    for age in range(BLOCKS - 1):
+        store(blocks, window[age], age)
+    # The older half is learnt from, which an event does not reach until it could have shown.
+    box, variance = (window[3] + window[4] + window[5]) * NORMS[0], load(own.variance)
+    rise, fall, usual = greater(box, _ZERO), lesser(box, _ZERO), greater(variance, _ONE)
+    square = clipped(rise * rise, usual, high) + clipped(fall * fall, usual, low)
+    variance = variance + share * (square - variance)
+    store(own.variance, variance)
 
-        prior = unseen + growth * series.octaves[max(octave - 1, 0)].variance[lane]
-        precision = _ONE / (weight * max(variance, _ONE) + prior_weight * prior)
-        space.oldest[lane], space.precision[lane] = window[5], precision
-        a, b, c = _products(window, norms)
-        best = max(best, max(max(a * a, b * b), c * c) * precision)
-    return float(best)
+    prior = unseen + growth * load(series.octaves[max(octave - 1, 0)].variance)
+    precision = _ONE / (weight * greater(variance, _ONE) + prior_weight * prior)
+    store(space.oldest, window[5])
+    store(space.precision, precision)
+    a, b, c = _products(window, norms)
+    return greater(_ZERO, greater(greater(a * a, b * b), c * c) * precision)
 
 
 @kernel
@@ -133,7 +142,7 @@ def best_match(series: Record, space: Records) -> Match:
     best, most, due = Match(0.0, 0, 0, 0), 0.0, due_octave(series.count)
     for upper in range(1 + (due < OCTAVES)):
         octave, own = upper * due, space[upper]
-        for lane in range(len(own.errors)):
+        for lane in range(len(own.oldest)):
             window = (*_stored(series.octaves[octave].blocks, lane), own.oldest[lane])
             for shape, product in enumerate(_products(window, _norms(series, octave))):
                 if product * product * own.precision[lane] > most:
@@ -160,7 +169,7 @@ def _norms(series: Record, octave: int) -> tuple[Any, Any, Any]:
 
 
 @formula
-def _products(window: tuple[Any, ...], norms: tuple[Any, ...]) -> tuple[float, float, float]:
+def _products(window: tuple[Any, ...], norms: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     """Of a window, newest block first, with each shape."""
     a, b, c, d, e, f = window
     flare = f + _FADING * (e + _FADING * (d + _FADING * (c + _FADING * (b + _FADING * a))))

@@ -9,21 +9,24 @@ from typing import Any
 
 import numba
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.targetconfig import ConfigStack
+from numba.extending import models, register_model
 
-# This uses private parts of numba. Any other release compiles the same kernels the usual way.
-_TESTED_RELEASES = {(0, 68)}
+from .compiler import KernelCompiler
+
 _CONSTANTS = numba.types.IntegerLiteral, numba.types.BooleanLiteral
 
 
 def with_lean_callee(entry: Any, options: dict[str, Any]) -> Any:
     """Python goes on calling the dispatcher `entry`, while kernels call a copy of it."""
-    if numba.version_info.short in _TESTED_RELEASES:
-        lean: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
-        entry.callee = numba.njit(**options, **lean)(entry.py_func)
-        entry.__class__, entry.callee.__class__ = _Entry, _Callee
+    entry.callee, entry.__class__ = callee_type(entry.py_func, options), _Entry
     return entry
+
+
+def callee_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """What kernels take the function for. An option that is None is that of each caller."""
+    return _Callee(function, options)
 
 
 class _Entry(CPUDispatcher):
@@ -31,10 +34,32 @@ class _Entry(CPUDispatcher):
 
     @property
     def _numba_type_(self) -> Any:
-        return self.callee._numba_type_
+        return self.callee
 
 
-class _Callee(CPUDispatcher):
+class _Callee(numba.types.Dispatcher):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+        self._copies: dict[str, Any] = {}
+        super().__init__(function)  # type: ignore[arg-type]
+
+    @property
+    def dispatcher(self) -> Any:
+        """The copy for the kernel that is being compiled."""
+        caller = ConfigStack().top()
+        inherited = {"fastmath": caller.fastmath, "_nrt": caller.nrt}
+        options = inherited | {k: v for k, v in self._options.items() if v is not None}
+        if (key := repr(options)) not in self._copies:
+            options |= {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+            self._copies[key] = numba.njit(**options)(self._function)
+            self._copies[key].__class__ = _Copy
+        return self._copies[key]
+
+
+register_model(_Callee)(models.OpaqueModel)
+
+
+class _Copy(CPUDispatcher):
     def add_overload(self, result: Any) -> None:
         self.overloads[tuple(result.signature.args)] = result
 
@@ -44,7 +69,7 @@ class _Callee(CPUDispatcher):
         return super().get_call_template(types, keywords)
 
 
-class _CalleeCompiler(Compiler):
+class _CalleeCompiler(KernelCompiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.flags.no_compile = True
         self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
@@ -60,8 +85,26 @@ class _LinkedOnly(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls, however deep. numba would copy that again at every depth."""
+        module = super()._get_module_for_linking().clone()
+        for library in _callers_first(self)[1:]:
+            module.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
+        return module
+
+
+def _callers_first(top: _LinkedOnly) -> list[Any]:
+    """LLVM links a function only if it is called by what has been linked before."""
+    done: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        for callee in library._linking_libraries if isinstance(library, _LinkedOnly) else ():
+            if callee not in done:
+                visit(callee)
+        done[library] = None
+
+    visit(top)
+    return list(reversed(done))

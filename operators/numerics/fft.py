@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .arrays import Floats
-from .kernel import kernel
+from .kernel import formula, kernel
 
 SPAN = 512
 _FIRST_PHASORS = 16
@@ -34,9 +34,15 @@ def power_spectrum(values: Floats, spare: Floats, power: Floats) -> None:
         low, high = _MIRRORED[k], _MIRRORED[_HALF - k]
         own = complex(spare[low], spare[_HALF + low])
         mirror = complex(spare[high], -spare[_HALF + high])
-        even, odd = own + mirror, (own - mirror) * _TURNS[k]
+        even, odd = own + mirror, _product(own - mirror, _TURNS[k])
         power[k] = ((even.real + odd.imag) ** 2 + (even.imag - odd.real) ** 2) / 4
         power[_HALF - k] = ((even.real - odd.imag) ** 2 + (even.imag + odd.real) ** 2) / 4
+
+
+@formula
+def _product(a: complex, b: complex) -> complex:
+    """numba's own provides for infinities, which takes it half a second to compile."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
 @kernel
@@ -60,7 +66,7 @@ def fill_phasors(real: Floats, imaginary: Floats, angle: float) -> complex:
     step, phasor = complex(math.cos(angle), math.sin(angle)), 1 + 0j
     for i in range(_FIRST_PHASORS):
         real[i], imaginary[i] = phasor.real, phasor.imag
-        phasor *= step
+        phasor = _product(phasor, step)
     done = _FIRST_PHASORS
     while done < len(real):
         later_real, later_imaginary = real[done:], imaginary[done:]
@@ -68,5 +74,5 @@ def fill_phasors(real: Floats, imaginary: Floats, angle: float) -> complex:
             later_real[i] = real[i] * phasor.real - imaginary[i] * phasor.imag
         for i in range(done):
             later_imaginary[i] = real[i] * phasor.imag + imaginary[i] * phasor.real
-        phasor, done = phasor * phasor, 2 * done
+        phasor, done = _product(phasor, phasor), 2 * done
     return phasor

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast, overload
 import numba
 from numba.extending import register_jitable
 
-from .callees import with_lean_callee
 from .interpreted import interpret
 from .sources import forget_sources, source_digest
 
@@ -19,6 +18,11 @@ _SIMD = {"reassoc", "contract", "nsz"}
 # The GIL is released for Kafka's heartbeat thread, and x / 0 is inf rather than an exception.
 # Unless `fastmath` is given, a kernel inherits it from whichever caller is compiled first.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+# `callees` and `compiler` use private parts of numba. Any other release compiles the usual way.
+_IS_TESTED_RELEASE = numba.version_info.short in {(0, 68)}
+if _IS_TESTED_RELEASE:
+    from .callees import callee_type, with_lean_callee
+    from .compiler import KernelCompiler
 _defined: set[tuple[str, str]] = set()
 
 
@@ -74,7 +78,16 @@ def array_kernel(function: _Function) -> _Function:
 
 def formula(function: _Function) -> _Function:
     """Leave a numpy expression as it is in Python, and let kernels call it on numbers."""
-    return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    if not _is_lean(function):
+        return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    options = _OPTIONS | {"_nrt": False, "fastmath": None, "forceinline": False}
+    function._numba_type_ = callee_type(function, options)  # type: ignore[attr-defined]
+    return function
+
+
+def _is_lean(function: Callable[..., Any]) -> bool:
+    """A lean callee cannot print or call Python, which a user's kernel may want to."""
+    return _IS_TESTED_RELEASE and str(function.__module__).startswith("epicycle.")
 
 
 def _compile(function: _Function, allocates: bool = False, **options: Any) -> _Function:
@@ -85,10 +98,13 @@ def _compile(function: _Function, allocates: bool = False, **options: Any) -> _F
     # Without numba's runtime an array is passed with no atomic reference count, which otherwise
     # costs more than the arithmetic.
     options = _OPTIONS | options | {"_nrt": allocates}
-    compiled = _dispatcher(function, options)
-    # A lean callee cannot print or call Python, which a user's kernel may want to.
-    is_built_in = str(function.__module__).startswith("epicycle.")
-    return with_lean_callee(compiled, options) if is_built_in else compiled
+    if not _is_lean(function):
+        return cast(_Function, _dispatcher(function, options))
+    # numba would type and translate a helper anew at each call, where LLVM only copies it.
+    inlined = options.pop("inline", None) is not None
+    entry = _dispatcher(function, options | {"pipeline_class": KernelCompiler})
+    options |= {"forceinline": inlined} | ({"fastmath": None, "_nrt": None} if inlined else {})
+    return cast(_Function, with_lean_callee(entry, options))
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
