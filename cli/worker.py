@@ -1,6 +1,8 @@
 """`epicycle worker`: a Faust worker for a topology."""
 
+import ctypes
 import os
+import platform
 import sys
 from typing import Annotated
 
@@ -9,6 +11,9 @@ import typer
 from ..schemas.errors import EpicycleError
 from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load
 from .terminal import announce_compiling
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
+_KEPT_BYTES, _LARGEST_KEPT_BLOCK = 32 * 2**20, 8 * 2**20
 
 
 def worker(
@@ -41,6 +46,7 @@ def worker(
 
     log, status = start_logging(log_json, verbose), 1
     announce_compiling(log.info)
+    _keep_freed_memory()
     try:
         work = run_worker(
             load(topology, settings), Connection.from_environment(broker), metrics, recover
@@ -53,3 +59,11 @@ def worker(
         log.exception("the worker has failed")
     sys.stderr.flush()
     os._exit(status)  # Faust's threads can keep a process alive
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each batch's buffers back to the system, and fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_TRIM_THRESHOLD, _KEPT_BYTES)
+        mallopt(_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)

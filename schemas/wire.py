@@ -84,6 +84,16 @@ def declared_band(series: str, meta: dict[str, Any] | None) -> tuple[str, str | 
     return series, None
 
 
+def object_of(series: str, about: SeriesInfo) -> tuple[str, str | None, SeriesInfo]:
+    """As `declared_band`, and what is said of the object without its band."""
+    name, band = declared_band(series, about.meta)
+    if band is None:
+        return name, None, about
+    meta = dict(about.meta or {})
+    del meta["band"]
+    return name, band, SeriesInfo(about.time_system, about.magnitudes, meta or None)
+
+
 def by_band(chunk: Chunk) -> list[Chunk]:
     """A chunk with `bands` as one chunk for each, in the order in which they first come."""
     positions: dict[str, list[int]] = defaultdict(list)

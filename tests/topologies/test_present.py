@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from epicycle.schemas.messages import Record
+from epicycle.topologies.bulk.records import unpacked
 from epicycle.topologies.core.pipeline import process_some
 from epicycle.topologies.core.present import Present
 from tests.topologies.toys import fields, record, tally
@@ -184,4 +185,4 @@ def test_a_worker_gets_its_turn_during_a_sweep():
         records = records[taken:]
     assert max(part.evictions.total() for part in parts) == 128
     for output, expected in whole.records.items():
-        assert [each for part in parts for each in part.records[output]] == expected
+        assert [each for part in parts for each in unpacked(part.records[output])] == expected

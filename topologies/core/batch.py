@@ -1,13 +1,13 @@
 """Lays the samples of many messages end to end, so that one compiled call can take them all."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.numerics.arrays import Floats, Ints
-from ...schemas import wire
+from ...schemas.decoders import Decoder
 from ...schemas.messages import Chunk, Frame, Message, Record, Sample
 
 REPEATED, LATE, AHEAD, IMPOSSIBLE, NO_ROOM = range(1, 6)
@@ -23,14 +23,20 @@ class Entry(NamedTuple):
 
 
 class SingleEntries:
-    """The entries of one-sample records that were decoded together. Few are ever looked at."""
+    """The entries of samples that were decoded in bulk. Few are ever looked at."""
 
-    def __init__(self, records: Sequence[Record], first_order: int) -> None:
-        self._records, self._first_order = records, first_order
+    def __init__(
+        self, records: Sequence[Record], owners: Ints, decode: Decoder, first_order: int
+    ) -> None:
+        """`owners` has the position of each sample's record."""
+        self._records, self._owners = records, owners
+        self._decode, self._first_order = decode, first_order
 
     def __getitem__(self, position: int) -> Entry:
-        record = self._records[position]
-        return Entry(wire.decode(record.value or b""), record, self._first_order + int(position))
+        record = self._records[owner := self._owners.item(position)]
+        first = int(self._owners.searchsorted(owner))
+        sample = self._decode(record.value or b"", record)[position - first]
+        return Entry(cast(Sample, sample), record, self._first_order + int(position))
 
 
 Entries = list[Entry] | SingleEntries

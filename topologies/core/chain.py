@@ -20,7 +20,7 @@ from ...schemas.source import Source
 from ..spec.plan import EVERY_SOURCE, Step
 from .batch import Columns
 from .declarations import Codes
-from .guard import Failures, Guard
+from .guard import Failures, Guard, Runner
 from .reader import Reader, between_restarts
 from .roster import Roster
 
@@ -70,8 +70,8 @@ class Link:
         failed = Bank({"failed": (np.bool_, ())})
         self.banks = [self.operator.state, failed]
         # Our own kernels cannot raise, which spares them the guard's copy of their state.
-        self.is_built_in = step.operator.__module__.startswith("epicycle.operators.")
-        self._guard = None if self.is_built_in else Guard(self.operator, failed)
+        self.is_built_in = step.is_built_in
+        self.runner: Runner | None = None if self.is_built_in else Guard(self.operator, failed)
         self.clock = Clock() if step.stream == step.input != EVERY_SOURCE else None
         if self.clock is not None:
             self.banks.append(self.clock.state)
@@ -120,10 +120,10 @@ class Link:
             samples = samples._replace(values=np.where(skipped, np.nan, samples.values))
         if self.reader is not None:
             return self.reader.operator._watch(samples, readings or self.reader.read(samples)), []
-        return self._guard.update(samples) if self._guard else (self.operator.update(samples), [])
+        return self.runner.update(samples) if self.runner else (self.operator.update(samples), [])
 
     def flush(self, rows: Ints) -> tuple[Result, Failures]:
-        return self._guard.flush(rows) if self._guard else (self.operator.flush(rows), [])
+        return self.runner.flush(rows) if self.runner else (self.operator.flush(rows), [])
 
 
 class Chain:

@@ -11,16 +11,19 @@ from ...operators.contract.samples import IRREGULAR
 from ...operators.numerics.arrays import Floats, Ints
 from ...schemas.components import BAND, PARTS, ArrowNames
 from ...schemas.outputs import SCHEMA_NAMES
+from ..bulk.records import Keyed, Packed
+from ..bulk.spans import Spans, spliced
 from ..spec.plan import EVERY_SOURCE
 from .chain import StepResult
 from .roster import Roster
 
 SAMPLE, CHUNK, FRAME = range(3)
-Keyed = tuple[bytes | None, bytes]
 
 _SHAPE_NAMES = ("sample", "chunk", "frame")
 _LARGEST_PART = 8192  # samples a record, which keeps it near half a megabyte
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
+_ENDINGS = Spans.of([b"}", b',"irregular":true}'])
+_UNESCAPED = bytes(set(range(ord(" "), 256)) - set(b'"\\'))
 
 
 class Span(NamedTuple):
@@ -49,10 +52,13 @@ class ComponentsWriter:
 
     def records(
         self, step_result: StepResult, made: list[StepResult], rows: Ints, spans: list[Span] | None
-    ) -> Iterable[tuple[int, Keyed]]:
-        """Each record, with the position of its last cause. `rows` has each cause's series."""
+    ) -> tuple[Iterable[int], list[Keyed | Packed]]:
+        """The position of each record's last cause, and the records.
+
+        `rows` has each cause's series.
+        """
         if step_result.feed is None:
-            return ()
+            return (), []
         samples, causes, step = step_result.feed.samples, step_result.feed.causes, step_result.step
         if step.stream != EVERY_SOURCE:
             rows = rows[causes]
@@ -61,15 +67,15 @@ class ComponentsWriter:
             np.ascontiguousarray(c, np.float64) for c in (samples.times, *parts)
         ]
         flagged = samples.flags & IRREGULAR
+        if not len(causes):
+            return (), []
         if spans is None or step.stream != EVERY_SOURCE:
             if self._is_json:
-                records = self._json_samples(step.name, rows, columns, flagged)
-                return zip(causes.tolist(), records, strict=True)
+                return causes, [self._json_samples(step.name, rows, columns, flagged)]
             spans = [Span(at, at + 1, SAMPLE, None) for at in range(len(causes))]
-        return [
-            (causes[span.stop - 1], self._record(step.name, span, rows, columns, flagged))
-            for span in _bounded(spans)
-        ]
+        spans = list(_bounded(spans))
+        records = (self._record(step.name, span, rows, columns, flagged) for span in spans)
+        return (causes[span.stop - 1] for span in spans), list(records)
 
     def _record(
         self, step: str, span: Span, rows: Ints, columns: list[Floats], flagged: NDArray[Any]
@@ -82,21 +88,30 @@ class ComponentsWriter:
 
     def _json_samples(
         self, step: str, rows: Ints, columns: list[Floats], flagged: NDArray[Any]
-    ) -> Iterator[Keyed]:
+    ) -> Packed:
         """What `_json` gives for each sample, with each column encoded in one call."""
         roster = self._roster
         head = orjson.dumps({"schema": SCHEMA_NAMES["components"], "step": step})[:-1]
-        keys = ("series", "time_system", "time", *PARTS, *BAND)[: 2 + len(columns)]
-        fields = (f',"{key}":%b'.encode() for key in keys)
-        template = b"".join([head, *fields, b"%b"])
+        fields = (f',"{key}":'.encode() for key in ("time", *PARTS, *BAND)[: len(columns)])
+        literals = [head + b',"series":"', b'","time_system":', *fields, b"", b""]
         _, firsts, kinds = np.unique(roster.codes[rows], True, True)
-        systems = np.array([orjson.dumps(roster.time_system(row)) for row in rows[firsts]], object)
-        endings = np.array([b"}", b',"irregular":true}'], object)[np.minimum(flagged, 1)]
-        numbers = (orjson.dumps(own, option=_NUMPY)[1:-1].split(b",") for own in columns)
-        names = roster.names.of(rows)
-        texts = map(orjson.dumps, names), systems[kinds].tolist(), *numbers, endings.tolist()
-        values = map(template.__mod__, zip(*texts, strict=True))
-        return zip(map(str.encode, names), values, strict=True)
+        systems = Spans.of([orjson.dumps(roster.time_system(row)) for row in rows[firsts]])
+        endings = _ENDINGS.select(np.minimum(flagged, 1))
+        numbers = (
+            Spans.ended_by(orjson.dumps(own, option=_NUMPY)[1:-1] + b",", b",") for own in columns
+        )
+        keys, names = self._names(rows)
+        texts = [names, systems.select(kinds), *numbers, endings]
+        return Packed(keys, spliced(literals, texts, len(rows)))
+
+    def _names(self, rows: Ints) -> tuple[Spans, Spans]:
+        """As they are, and as they stand between the quotes of JSON."""
+        joined = self._roster.names.joined(rows)
+        if len(joined.translate(None, _UNESCAPED)) == len(rows):  # only the zero after each is left
+            return (plain := Spans.ended_by(joined, b"\0")), plain
+        names = self._roster.names.of(rows)
+        escaped = [orjson.dumps(name)[1:-1] for name in names]
+        return Spans.of(list(map(str.encode, names))), Spans.of(escaped)
 
     def _json(
         self, step: str, shape: int, rows: Ints, numbers: list[Floats], irregular: Any

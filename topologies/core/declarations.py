@@ -34,6 +34,9 @@ class Declaration(NamedTuple):
             self.magnitudes,
         )
 
+    def knows(self, about: SeriesInfo, has_meta: bool) -> bool:
+        return self.covers(about) and (self.has_meta or not has_meta)
+
     def merged(self, name: str, about: SeriesInfo, has_meta: bool) -> "Declaration":
         for field, before, now in zip(SeriesInfo._fields[:2], self, about, strict=False):
             if before is not None and now is not None and before != now:

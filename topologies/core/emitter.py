@@ -18,10 +18,11 @@ from ...schemas.components import BAND, as_json
 from ...schemas.notices import TENSE_KEY, NoticeMaker
 from ...schemas.outputs import SCHEMA_NAMES, WHOLE_FIELD, alert_id
 from ...schemas.times import seconds_per_unit
+from ..bulk.records import Keyed, unpacked
 from ..spec.plan import EVERY_SOURCE
 from .batch import Columns
 from .chain import StepResult
-from .components import ComponentsWriter, Keyed, Span, components_of
+from .components import ComponentsWriter, Span, components_of
 from .dead_letters import DeadLetters
 from .declarations import Band
 from .roster import Roster
@@ -114,13 +115,15 @@ class Emitter:
             if each.feed and EVIDENCE_COLUMN in each.columns
             if issubclass(each.step.operator, Explained)
         }
-        about = roster.scale_of, bands, passed.errors, forecasts
+        about = roster.scales_of(rows), bands, passed.errors, forecasts
         feeds = (each.feed for each in made if each.feed and each.step.input == EVERY_SOURCE)
         cadences = next((feed.samples.cadences for feed in feeds), None)
         trace = Trace(names, passed.rows, *columns, *about, evidence=evidence, cadences=cadences)
         self.on_trace(trace)
 
-    def finish(self) -> Outputs:
+    def finish(self, unpack: bool = True) -> Outputs:
+        if unpack and (components := self.outputs.records.get("components")):
+            components[:] = list(unpacked(components))
         for key, letter in self.dead_letters.in_order():
             self.outputs.dead_letter_reasons[letter["reason"]] += 1
             if "dead-letters" in self.outputs.records:
@@ -151,10 +154,12 @@ class Emitter:
                 for each in made
                 if "components" in each.step.outputs
             ]
-            records: Iterable[tuple[int, Keyed]] = chain.from_iterable(by_step)
-            if len(by_step) > 1:
-                records = sorted(records, key=itemgetter(0))
-            wanted["components"] += map(itemgetter(1), records)
+            components: list[Any] = wanted["components"]
+            if len(by_step) == 1:
+                components += by_step[0][1]
+                return
+            pairs = (zip(causes, unpacked(records), strict=True) for causes, records in by_step)
+            components += map(itemgetter(1), sorted(chain.from_iterable(pairs), key=itemgetter(0)))
 
     def _event(self, output: str, step: str, row: int, event: dict[str, Any]) -> None:
         series = WHOLE_FIELD if event.get("kind") == "field" else self._roster.names[row]

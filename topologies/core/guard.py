@@ -1,6 +1,7 @@
 """Keeps an exception in a user's operator to the one series that raised it."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Protocol
 
 import numpy as np
 import orjson
@@ -16,6 +17,13 @@ Failures = list[tuple[int, str]]
 
 _Parts = list[tuple[Ints, Result]]
 _STILL_FAILED = "the operator failed on an earlier sample of this series; end the series to retry"
+
+
+class Runner(Protocol):
+    """Calls an operator on behalf of its step."""
+
+    def update(self, samples: Samples) -> tuple[Result, Failures]: ...
+    def flush(self, rows: Ints) -> tuple[Result, Failures]: ...
 
 
 class Guard:
@@ -42,7 +50,7 @@ class Guard:
                     failures += [
                         (at, _STILL_FAILED) for at in positions[positions > found[0]].tolist()
                     ]
-        return self._joined(parts, len(samples.rows)), sorted(failures)
+        return joined(self._operator.columns, parts, len(samples.rows)), sorted(failures)
 
     def flush(self, rows: Ints) -> tuple[Result, Failures]:
         parts: _Parts = []
@@ -53,7 +61,7 @@ class Guard:
                 parts.append((np.array([at]), result))
             except Exception as error:
                 failures.append((at, _described(error)))
-        return self._joined(parts, 0), failures
+        return joined(self._operator.columns, parts, 0), failures
 
     def _narrow_down(
         self, samples: Samples, positions: Ints, parts: _Parts
@@ -101,17 +109,19 @@ class Guard:
                 orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
         return Result(arrays, events)
 
-    def _joined(self, parts: _Parts, size: int) -> Result:
-        columns = {name: np.full(size, np.nan) for name in self._operator.columns}
-        events: dict[str, list[dict[str, Any]]] = {}
-        for positions, result in parts:
-            for name, column in result.columns.items():
-                columns[name][positions] = column
-            for output, found in result.events.items():
-                for record in as_records(found):
-                    record["index"] = int(positions[record["index"]])
-                    events.setdefault(output, []).append(record)
-        return Result(columns, events)
+
+def joined(names: Iterable[str], parts: _Parts, size: int) -> Result:
+    """The result for a batch, with these columns, from those for some of its positions."""
+    columns = {name: np.full(size, np.nan) for name in names}
+    events: dict[str, list[dict[str, Any]]] = {}
+    for positions, result in parts:
+        for name, column in result.columns.items():
+            columns[name][positions] = column
+        for output, found in result.events.items():
+            for record in as_records(found):
+                record["index"] = int(positions[record["index"]])
+                events.setdefault(output, []).append(record)
+    return Result(columns, events)
 
 
 def _described(error: Exception) -> str:

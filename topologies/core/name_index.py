@@ -15,7 +15,8 @@ from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Ints
 from ...operators.numerics.kernel import inline_kernel, kernel
 from ...schemas.limits import NAME_CHARACTERS
-from .texts import Bytes, Joined, Texts, byte_at, encoded, span
+from ..bulk.spans import Bytes, Spans, byte_at
+from .texts import Joined, Texts, encoded, span
 
 Table = NDArray[np.int32]
 Keys = NDArray[np.uint64]
@@ -74,8 +75,13 @@ class NameIndex(Mapping[str, int]):
         return row
 
     def find_all(self, names: Sequence[str]) -> Ints:
+        data, ends = Joined.of(names)
+        starts = np.concatenate(([0], ends + 1))[:-1]
+        return self.find_spans(Spans(data, starts, ends - starts))
+
+    def find_spans(self, names: Spans) -> Ints:
         rows = np.empty(len(names), np.int64)
-        _find_all(*self._arrays(), *Joined.of(names), rows)
+        _find_all(*self._arrays(), names.data, names.starts, names.lengths, rows)
         return rows
 
     def add(self, names: Sequence[str], rows: Ints) -> None:
@@ -141,12 +147,17 @@ def _find(
 
 @kernel
 def _find_all(
-    table: Table, keys: Keys, places: Ints, store: Bytes, data: bytes, ends: Ints, rows: Ints
+    table: Table,
+    keys: Keys,
+    places: Ints,
+    store: Bytes,
+    data: bytes,
+    starts: Ints,
+    lengths: Ints,
+    rows: Ints,
 ) -> None:
-    start = 0
-    for i in range(len(ends)):
-        rows[i] = _find(table, keys, places, store, data, start, ends[i] - start)
-        start = ends[i] + 1
+    for i in range(len(rows)):
+        rows[i] = _find(table, keys, places, store, data, starts[i], lengths[i])
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...operators.numerics.arrays import Ints
 from ...schemas.messages import Chunk, Frame, Sample, SeriesInfo
-from ...schemas.wire import band_series, declared_band
+from ...schemas.wire import band_series, object_of
 from .declarations import Band
 from .roster import SILENT, Roster, with_meta
 
@@ -25,7 +25,7 @@ def place(roster: Roster, message: Sample | Chunk | Frame, waiting: bool) -> Pla
     """Objects and bands are added as need be. A band that finds no room has `NO_POSITION`."""
     if isinstance(message, Frame):
         return _place_frame(roster, message, waiting)
-    name, band, about = _object_of(message.series, message.about or SILENT)
+    name, band, about = object_of(message.series, message.about or SILENT)
     bands: list[Band] = [band]
     if isinstance(message, Chunk):
         bands = bands * len(message.times) if message.bands is None else [*message.bands]
@@ -35,7 +35,7 @@ def place(roster: Roster, message: Sample | Chunk | Frame, waiting: bool) -> Pla
     else:
         row = roster.enter([(name, row, about, distinct)], waiting)[name]
     own = roster.declared(row).bands
-    known = {band: _position(own, band) for band in distinct}
+    known = {band: position_of(own, band) for band in distinct}
     positions = np.array(list(map(known.__getitem__, bands)), np.int64)
     return Placed(np.full(max(len(bands), 1), row), bands, positions)
 
@@ -47,11 +47,11 @@ def _place_frame(roster: Roster, frame: Frame, waiting: bool) -> Placed:
     rows = np.array(list(map(roster.enter(claims, waiting).__getitem__, names)), np.int64)
     cases = list(zip(roster.codes[rows].tolist(), bands, strict=True))
     by_code = roster.declarations.by_code
-    known = {(code, band): _position(by_code[code].bands, band) for code, band in set(cases)}
+    known = {(code, band): position_of(by_code[code].bands, band) for code, band in set(cases)}
     return Placed(rows, bands, np.array(list(map(known.__getitem__, cases)), np.int64))
 
 
-def _position(bands: tuple[Band, ...], band: Band) -> int:
+def position_of(bands: tuple[Band, ...], band: Band) -> int:
     return bands.index(band) if band in bands else NO_POSITION
 
 
@@ -59,23 +59,14 @@ def _objects_of(frame: Frame) -> tuple[list[str], list[Band], list[SeriesInfo]]:
     common, count = frame.about or SILENT, len(frame.series)
     metas = frame.metas or [None] * count
     if count and not any(meta and "band" in meta for meta in metas):
-        _, band, about = _object_of(frame.series[0], common)
+        _, band, about = object_of(frame.series[0], common)
         suffix = band_series("", band or "")
         if band and all(len(name) > len(suffix) and name.endswith(suffix) for name in frame.series):
             names = [name[: -len(suffix)] for name in frame.series]  # as is usual, all in one band
             return names, [band] * count, [with_meta(about, meta) for meta in metas]
     pairs = zip(frame.series, metas, strict=True)
-    found = [_object_of(series, with_meta(common, meta)) for series, meta in pairs]
+    found = [object_of(series, with_meta(common, meta)) for series, meta in pairs]
     return [each[0] for each in found], [each[1] for each in found], [each[2] for each in found]
-
-
-def _object_of(series: str, about: SeriesInfo) -> tuple[str, Band, SeriesInfo]:
-    name, band = declared_band(series, about.meta)
-    if band is None:
-        return name, None, about
-    meta = dict(about.meta or {})
-    del meta["band"]
-    return name, band, SeriesInfo(about.time_system, about.magnitudes, meta or None)
 
 
 def part_of(message: Sample | Chunk | Frame, positions: list[int]) -> Sample | Chunk | Frame:

@@ -1,7 +1,8 @@
 """The one execution core. Workers, file runs and replays all drive this object."""
 
+import math
 import zlib
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from importlib.metadata import version
 from itertools import islice
@@ -15,25 +16,28 @@ from ...operators.contract.evidence import Explained
 from ...operators.numerics.arrays import Floats
 from ...schemas.decoders import Decoded, decode_record
 from ...schemas.messages import End, Record
-from ...schemas.singles import decode_singles
+from ..bulk.recipes import Recipes
+from ..bulk.records import Keyed, unpacked
+from ..bulk.singles import read_singles
 from ..spec.topology import Topology, components_format, notice_maker, planned_steps, source_name
 from ..state import snapshot
 from ..state.manifest import StoredStep
 from .batch import Columns, Entries, Entry, SingleEntries
-from .components import Keyed
+from .chain import Link
 from .dates import to_seconds
 from .emitter import EVENTS_THAT_CLOSE, Emitter, Outputs, Trace
 from .gate import Admission
 from .intake import Intake
 from .partition import Partition
 from .roster import Roster
+from .runs import LONGEST_LOOK, SHORTEST_RUN, Runs
 from .shapes import Shapes
 from .timeline import DISCARD
 
 Tap = Callable[[Trace], None] | None
 
 _BATCH_SAMPLES = 16_384  # so that a batch stays in the cache from one step to the next
-_BLOCK_RECORDS, _FEWEST_SINGLES = 4096, 16
+_BLOCK_RECORDS = 4096  # that are objects at a time, so that those stay in the cache
 _SETTINGS_THAT_COMPUTE = {
     "lateness",
     "idle",
@@ -76,6 +80,7 @@ class Pipeline:
         self._steps = planned_steps(topology, source)
         self._decode = self._source.decoder()
         self._reset()
+        self._recipes = Recipes(self._source, self._decode, self._roster.max_bands > 0)
 
     @property
     def series(self) -> Collection[str]:
@@ -107,15 +112,13 @@ class Pipeline:
     ) -> Outputs:
         emitter, order = self._next_emitter(outputs), 0
         remaining, first = iter(records), 0
-        while given := list(islice(remaining, _BLOCK_RECORDS)):
+        while given := list(islice(remaining, LONGEST_LOOK)):
             block = [
                 Record(record, offset=number) if isinstance(record, bytes) else record
                 for number, record in enumerate(given, first)
             ]
             first += len(block)
-            taken = self._take_singles(block, order, emitter)
-            rest = ((found, r) for r in block[taken:] for found in decode_record(self._decode, r))
-            order = self._take_messages(rest, order + taken, emitter)
+            _, order = self._take_records(block, order, emitter)
         return emitter.finish()
 
     def snapshot(self) -> Iterator[bytes]:
@@ -139,7 +142,7 @@ class Pipeline:
         except BaseException:
             self._reset()
             raise
-        self._unsent = {name: own for name, own in closed.records.items() if own}
+        self._unsent = {name: [*unpacked(own)] for name, own in closed.records.items() if own}
         return notes
 
     def series_state(self, series: str) -> dict[str, dict[str, NDArray[Any]]]:
@@ -171,18 +174,43 @@ class Pipeline:
             self._unsent = {}
         return emitter
 
-    def _take_singles(self, records: list[Record], order: int, emitter: Emitter) -> int:
-        """The short way for records of one sample each. Returns how many of them it has taken."""
-        if len(records) < _FEWEST_SINGLES or not self._source.is_native or self._roster.max_bands:
-            return 0
-        if (singles := decode_singles([record.value for record in records])) is None:
-            return 0
-        if (rows := self._roster.settled_rows(singles.series, singles.about)) is None:
-            return 0
-        numbers = singles.times, singles.values, singles.errors
-        columns = Columns(np.arange(len(rows)), rows, *numbers)
-        taken = self._admit(columns, columns.times, SingleEntries(records, order), emitter)
-        return taken or len(records)
+    def _take_records(
+        self, records: Sequence[Record], order: int, emitter: Emitter, evictions: float = math.inf
+    ) -> tuple[int, int]:
+        """Returns how many it has taken, and the next order. It stops after so many evictions."""
+        singles = read_singles(self._recipes, records) if len(records) >= SHORTEST_RUN else None
+        runs, start = Runs(self._roster, len(records), singles), 0
+        while start < len(records) and emitter.outputs.evictions.total() < evictions:
+            stop, columns, owners = runs.next(start)
+            if columns is None:
+                own = list(records[start : min(stop, start + _BLOCK_RECORDS)])
+                taken, order = self._take_each(own, order, emitter, evictions)
+                start += taken
+                continue
+            entries, count = SingleEntries(records, owners, self._decode, order), len(owners)
+            if count and (heard := self._admit(columns, columns.times, entries, emitter)):
+                stop = owners.item(heard - 1) + 1  # after a sweep, names have other rows
+                count = int(owners.searchsorted(stop))
+                rest = [entries[position][:2] for position in range(heard, count)]
+                self._take_messages(rest, order + heard, emitter)
+            start, order = stop, order + count
+        return start, order
+
+    def _take_each(
+        self, records: list[Record], order: int, emitter: Emitter, evictions: float
+    ) -> tuple[int, int]:
+        """As `_take_records`, with an object for each of their messages."""
+        intake = Intake(self._partition, emitter.dead_letters, order)
+        intake.add((found, r) for r in records for found in decode_record(self._decode, r))
+        queue, entries = intake.queue, list(intake.queue)
+        while queue:
+            if emitter.outputs.evictions.total() >= evictions:
+                done = len(entries) - len(queue)
+                if not done or entries[done - 1].record is not queue[0].record:
+                    emitter.dead_letters.forget_from(queue[0].order)
+                    return records.index(queue[0].record), queue[0].order
+            self._take_some(intake, emitter)
+        return len(records), intake.order
 
     def _take_messages(
         self, messages: Iterable[tuple[Decoded, Record]], order: int, emitter: Emitter
@@ -310,27 +338,18 @@ class Pipeline:
                 self._partition.forget(np.setdiff1d(rows, begun))
 
 
-def process_some(pipeline: Pipeline, records: list[Record], *, emit: bool) -> tuple[Outputs, int]:
+def process_some(
+    pipeline: Pipeline, records: Sequence[Record], *, emit: bool
+) -> tuple[Outputs, int]:
     """`Pipeline.process` that stops early in a sweep, so that a worker can commit and answer.
 
-    Also returns how many of the records it has taken.
+    Also returns how many of the records it has taken. The components may be `Packed`.
     """
     emitter = pipeline._next_emitter(pipeline._topology.outputs if emit else ())
     if pipeline._partition.present.has_idle:
         records = records[:_SWEEPING_RECORDS]
-    taken = pipeline._take_singles(records, 0, emitter)
-    rest = ((found, r) for r in records[taken:] for found in decode_record(pipeline._decode, r))
-    intake = Intake(pipeline._partition, emitter.dead_letters, taken)
-    intake.add(rest)
-    queue, entries = intake.queue, list(intake.queue)
-    while queue:
-        if emitter.outputs.evictions.total() >= _SWEEPING_RECORDS * _FEWEST_ENDS:
-            done = len(entries) - len(queue)
-            if not done or entries[done - 1].record is not queue[0].record:
-                emitter.dead_letters.forget_from(queue[0].order)
-                return emitter.finish(), records.index(queue[0].record)
-        pipeline._take_some(intake, emitter)
-    return emitter.finish(), len(records)
+    taken, _ = pipeline._take_records(records, 0, emitter, _SWEEPING_RECORDS * _FEWEST_ENDS)
+    return emitter.finish(unpack=False), taken
 
 
 def process_messages(
@@ -352,6 +371,12 @@ def explain_steps(pipeline: Pipeline) -> None:
     for link in pipeline._chain.links:
         if isinstance(link.operator, Explained):
             link.operator.explains = True
+
+
+def separable_links(pipeline: Pipeline) -> list[Link]:
+    """The built-in steps whose series share no state."""
+    links = pipeline._chain.links
+    return [link for link in links if link.is_built_in and not link.operator.shared.row_bytes]
 
 
 def clear_state(pipeline: Pipeline) -> None:

@@ -89,6 +89,12 @@ class Roster:
     def scale_of(self, row: int) -> tuple[str, bool]:
         return self.declarations.scale(self.declared(row))
 
+    def scales_of(self, rows: Ints) -> Callable[[int], tuple[str, bool]]:
+        """`scale_of` for these rows as they are now, in a form that can be pickled."""
+        _, firsts, kinds = np.unique(self.codes[rows], True, True)
+        scales = map([self.scale_of(row) for row in rows[firsts]].__getitem__, kinds.tolist())
+        return dict(zip(rows.tolist(), scales, strict=True)).__getitem__
+
     def meta(self, row: int) -> dict[str, Any] | None:
         return orjson.loads(text) if (text := self.metas[row]) else None
 
@@ -99,7 +105,7 @@ class Roster:
     def row(self, name: str, about: SeriesInfo | None, waiting: bool) -> int:
         """The row of one series, new if need be. `waiting` says that samples are in the batch."""
         row = self.rows.find(name)
-        if row >= 0 and (about is None or _knows(self.declared(row), about, bool(about.meta))):
+        if row >= 0 and (about is None or self.declared(row).knows(about, bool(about.meta))):
             return row
         return self.enter([(name, row, about or SILENT, ())], waiting)[name]
 
@@ -113,11 +119,6 @@ class Roster:
         claims = zip(names, rows[positions].tolist(), abouts, [()] * len(names), strict=True)
         rows[positions] = list(map(self.enter(claims, waiting).__getitem__, names))
         return rows
-
-    def settled_rows(self, names: list[str], about: SeriesInfo | None) -> Ints | None:
-        """The rows of these series, if all are known and `about` adds nothing to them."""
-        rows = self.rows.find_all(names)
-        return None if self._news(rows, about, has_metas=False).any() else rows
 
     def encoded_names(self, rows: Ints, encode: Callable[[list[str]], Any]) -> Any:
         """The names of a frame, kept for its next exposure. Always give the same `encode`."""
@@ -216,9 +217,7 @@ class Roster:
             about, codes = about or SILENT, self.codes[rows]
             are_alike = not np.count_nonzero(codes != codes[0])
             for code in (codes[:1] if are_alike else np.unique(codes)).tolist():
-                if not _knows(
-                    self.declarations.by_code[code], about, has_metas or bool(about.meta)
-                ):
+                if not self.declarations.by_code[code].knows(about, has_metas or bool(about.meta)):
                     news |= codes == code
         return news
 
@@ -277,10 +276,6 @@ def with_meta(about: SeriesInfo, meta: Any) -> SeriesInfo:
         if meta
         else about
     )
-
-
-def _knows(declared: Declaration, about: SeriesInfo, has_meta: bool) -> bool:
-    return declared.covers(about) and (declared.has_meta or not has_meta)
 
 
 def _object_hash(name: str, time_system: str, magnitudes: bool) -> int:

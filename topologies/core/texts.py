@@ -1,16 +1,14 @@
 """A short text for each row, in one array of bytes. As Python's objects they take thrice that."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...operators.contract.bank import Bank
 from ...operators.numerics.arrays import Ints
 from ...operators.numerics.kernel import inline_kernel, kernel
-
-Bytes = NDArray[np.uint8]
+from ..bulk.spans import Bytes, byte_at, copy_bytes
 
 _LENGTH_BITS = 16  # of a place, whose other bits are the start; `limits.META_BYTES` fits
 _MOST_WASTE = 1 / 8  # of the array, after which the texts are moved together
@@ -103,18 +101,6 @@ def span(place: int) -> tuple[int, int]:
     return place >> _LENGTH_BITS, place & ((1 << _LENGTH_BITS) - 1)
 
 
-@inline_kernel
-def byte_at(data: Any, position: int) -> int:
-    """An unsigned index spares the test for a negative one, which doubles the cost of a byte."""
-    return int(data[np.uint64(position)])
-
-
-@inline_kernel
-def _copy(source: Any, start: int, target: Bytes, to: int, length: int) -> None:
-    for at in range(length):
-        target[np.uint64(to + at)] = byte_at(source, start + at)
-
-
 @kernel
 def _total_length(places: Ints) -> int:
     total = 0
@@ -128,7 +114,7 @@ def _join(places: Ints, store: Bytes, data: Bytes) -> None:
     end = 0
     for place in places:
         start, length = span(place)
-        _copy(store, start, data, end, length)
+        copy_bytes(store, start, data, end, length)
         end += length + 1
 
 
@@ -137,7 +123,7 @@ def _put(places: Ints, store: Bytes, end: int, rows: Ints, data: bytes, ends: In
     start = 0
     for i in range(len(rows)):
         length = ends[i] - start
-        _copy(data, start, store, end, length)
+        copy_bytes(data, start, store, end, length)
         places[rows[i]] = end << _LENGTH_BITS | length if length else 0
         start, end = ends[i] + 1, end + length
 
@@ -147,7 +133,7 @@ def _compact(places: Ints, store: Bytes, rows: Ints) -> int:
     end = 0
     for row in rows:
         start, length = span(places[row])
-        _copy(store, start, store, end, length)
+        copy_bytes(store, start, store, end, length)
         places[row] = end << _LENGTH_BITS | length
         end += length
     return end

@@ -40,6 +40,13 @@ class KafkaSettings(Settings):
         description="The least time between two checkpoints of a partition. Large state and slow "
         "sources make them rarer.",
     )
+    threads: int = Field(
+        16,
+        ge=1,
+        le=1024,
+        description="The most partitions that a worker computes at once. With more than it has "
+        "cores, a slow partition delays the others less.",
+    )
     session_timeout: Duration = Field(
         "6s",
         description="A worker that does not answer for this long loses its partitions to the "

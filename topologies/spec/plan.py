@@ -61,6 +61,10 @@ class Step:
     max_bands: int = 0  # of an object, if its series are whole objects
     also_called: str = ""
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.operator.__module__.startswith("epicycle.operators.")
+
 
 class Planner:
     """Plans one source. Steps are ordered so that each comes after those it reads."""

@@ -17,7 +17,7 @@ import orjson
 from ...operators.contract.migration import Sampling, load_core_rows
 from ...operators.numerics.arrays import Ints
 from ...schemas.errors import NewerStateError
-from ..core.components import Keyed
+from ..bulk.records import Keyed
 from ..core.emitter import Emitter, Outputs
 from ..core.memory import as_dumped
 from ..core.partition import Partition

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -34,10 +36,12 @@ class Context:
     checkpointing: TopicPartition | None = None  # one at a time, as each holds a copy of its state
     transaction_seconds: float = 60.0  # lowered if the cluster allows less
     limits: dict[str, int] = field(init=False)  # on a batch in each topic; lowered if it refuses
-    _core: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "core"))
+    _threads: ThreadPoolExecutor = field(init=False)
+    _begun: dict[int, float] = field(default_factory=dict)  # what each thread is computing
 
     def __post_init__(self) -> None:
         self.limits = {topic: facts.batch_bytes for topic, facts in self.topics.items()}
+        self._threads = ThreadPoolExecutor(self.topology.kafka.threads, "core")
 
     def transactional(self, identity: str) -> Any:
         """Starting it fences the earlier holder of the identity, and settles its transaction."""
@@ -48,8 +52,21 @@ class Context:
         )
 
     async def compute(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
-        """On the one thread that does the work, which leaves the event loop free to commit."""
-        return await asyncio.get_running_loop().run_in_executor(self._core, function, *arguments)
+        """On a thread of the pool, which leaves the event loop free to commit."""
+
+        def work() -> _Result:
+            self._begun[threading.get_ident()] = time.monotonic()
+            try:
+                return function(*arguments)
+            finally:
+                del self._begun[threading.get_ident()]
+
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    @property
+    def busy_since(self) -> float:
+        """When the oldest computation that still runs began, or now."""
+        return min(list(self._begun.values()), default=time.monotonic())
 
     def output_place(self, output: str, partition: int) -> TopicPartition:
         """Outputs keep their source's partition, and so each series keeps its order."""

@@ -7,6 +7,7 @@ crash, the records in between are worked through again in silence.
 import asyncio
 import time
 from bisect import bisect_left
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +15,14 @@ from aiokafka import TopicPartition
 
 from ....schemas.messages import Record
 from ....schemas.times import duration_seconds
+from ...bulk.records import size_of
 from ...core.emitter import Outputs
 from ...core.pipeline import Pipeline, computation_digest, process_some
 from ...state.blocks import no_larger_than
 from ..admin.topics import changelog_topic, keyed_topic
-from ..readers.lean_records import fetch_plain_records
+from ..readers.fetching import Fetching
 from ..readers.reading import require_ids
-from ..writers.batches import Batches, Written, record_room
+from ..writers.batches import Written, record_room
 from ..writers.writing import Outbox, commit
 from .changelog import BLOCK_KEY_BYTES, PROGRESS_KEY
 from .checkpoint import Checkpoint
@@ -29,7 +31,7 @@ from .context import Context, log
 from .losses import LossLog
 from .takeover import take_over
 
-_MOST_RECORDS = 4096  # at a time, so that their objects stay in the cache
+_POLL_MILLISECONDS = 25
 _BACKLOG_BYTES = 16 * 2**20  # of outputs, at which intake waits for the commit
 _COPY_BYTES, _COPY_SHARE = 128 * 2**20, 0.3  # room for a checkpoint: this, or a share of all state
 _MOST_COPY_BYTES = 384 * 2**20  # beyond it, the partition waits until some of it is sent
@@ -44,10 +46,9 @@ class Owner:
         self.place = TopicPartition(keyed_topic(topology, source), partition)
         self._changelog = TopicPartition(changelog_topic(topology, source), partition)
         self._pipeline = Pipeline(topology, source)
-        self._fetched: list[Record] = []  # and not yet taken, as a sweep takes few at a time
         self._losses = LossLog(f"{self.place.topic}[{partition}]")
-        self._pending: list[Outputs] = []  # only their counts; their records are in the outbox
-        self._outbox: dict[TopicPartition, Batches] = {}
+        self._pending: list[Outputs] = []  # for the next commit
+        self._pending_bytes = 0
         self._checkpoint: Checkpoint | None = None
         self._schedule = Schedule(duration_seconds(self._settings.checkpoint_interval))
         self._changed = False  # since the latest checkpoint was begun
@@ -73,12 +74,10 @@ class Owner:
                 self._position = self._progress.replay_from
                 if self._closing is not None:
                     self._position, self._changed = self._progress.emitted_to, True
-                fetch_plain_records(consumer)
-                consumer.assign([self.place])
-                consumer.seek(self.place, self._position)
+                fetching = Fetching(consumer, self.place, self._position)
                 await self._commit()  # from here on, input that goes missing is noticed
                 await self._complete_upgrade()
-                await self._work(consumer, started)
+                await self._work(fetching, started)
                 await self._finish()
             finally:
                 self._release()
@@ -88,7 +87,7 @@ class Owner:
         while self._closing is not None:
             await self._advance_checkpoint()
 
-    async def _work(self, consumer: Any, started: float) -> None:
+    async def _work(self, fetching: Fetching, started: float) -> None:
         interval = duration_seconds(self._settings.commit_interval)
         self._schedule.start()
         commit_due = 0.0
@@ -98,7 +97,7 @@ class Owner:
             if self._checkpoint is not None and self._checkpoint.copying:
                 await self._copy(self._checkpoint)
             else:
-                await self._take(consumer)
+                await self._take(fetching)
             await self._await_commit(only_if_done=self._pending_bytes < _BACKLOG_BYTES)
             self._losses.write()
             if self._committing is not None:
@@ -113,25 +112,28 @@ class Owner:
             ):
                 self._committing, commit_due = asyncio.create_task(self._commit()), now + interval
 
-    async def _take(self, consumer: Any) -> None:
-        if not self._fetched:
-            fetched = await consumer.getmany(timeout_ms=25, max_records=_MOST_RECORDS)
-            self._fetched = fetched.get(self.place, [])
-        position = await consumer.position(self.place)
-        if records := self._fetched:
-            self._check_keys(records[-1])
-            emitted_to = self._progress.emitted_to
-            outputs, taken = await self._context.compute(self._process, records, emitted_to)
-            if records[0].offset >= emitted_to:
-                self._hold(outputs)
+    async def _take(self, fetching: Fetching) -> None:
+        if await fetching.wait(_POLL_MILLISECONDS):
+            outputs = await self._context.compute(
+                self._process, fetching, self._progress.emitted_to
+            )
+            self._changed = True
+            if outputs is not None:
+                self._pending.append(outputs)
+                self._pending_bytes += sum(map(size_of, outputs.records.values()))
                 self._schedule.samples += outputs.samples
-            self._fetched, self._changed = records[taken:], True
-        self._position = self._fetched[0].offset if self._fetched else position
+        self._position = fetching.position
 
-    def _process(self, records: list[Record], emitted_to: int) -> tuple[Outputs, int]:
+    def _process(self, fetching: Fetching, emitted_to: int) -> Outputs | None:
         """Those whose outputs are committed already are taken apart from the rest, in silence."""
-        seen = bisect_left(records, emitted_to, key=lambda record: record.offset)
-        return process_some(self._pipeline, records[:seen] or records, emit=not seen)
+        outputs, taken, seen = None, 0, 0
+        if records := fetching.records():
+            self._check_keys(records[-1])
+            if fetching.position < emitted_to:
+                seen = bisect_left(records, emitted_to, key=lambda record: record.offset)
+            outputs, taken = process_some(self._pipeline, records[:seen] or records, emit=not seen)
+        fetching.take(taken)
+        return None if seen else outputs
 
     async def _commit(self) -> None:
         # Nothing is awaited while outputs, progress and blocks are cut, so they belong together.
@@ -146,13 +148,13 @@ class Owner:
         progress = completed or progress
         if completed and self._closing is not None:
             progress = replace(progress, computed_by=computation_digest(self._pipeline))
-            self._hold(self._closing)
+            self._pending.append(self._closing)
             self._closing = None
-        pending, packed, self._pending, self._outbox = self._pending, self._outbox, [], {}
+        pending, self._pending, self._pending_bytes = self._pending, [], 0
         if checkpoint is not None and blocks:
             blocks = await asyncio.to_thread(checkpoint.compress, blocks)
         logged = [*blocks, (PROGRESS_KEY, progress.encoded())]
-        outbox: Outbox = {**packed, self._changelog: logged}
+        outbox: Outbox = {**self._outbox(pending), self._changelog: logged}
 
         context, offsets = self._context, {self.place: progress.emitted_to}
         await require_ids(self._consumer, {self.place.topic: progress.source_id}, self.place)
@@ -164,20 +166,12 @@ class Owner:
         if checkpoint is not None and completed:
             self._end_checkpoint(checkpoint)
 
-    def _hold(self, outputs: Outputs) -> None:
-        """Pack records for the next commit now, while they are still in the processor's cache."""
-        context = self._context
-        for output, records in outputs.records.items():
-            if records:
-                place = context.output_place(output, self.place.partition)
-                if place not in self._outbox:
-                    self._outbox[place] = Batches(self._producer, context.limits[place.topic])
-                self._outbox[place].add(records)
-        self._pending.append(replace(outputs, records={}))
-
-    @property
-    def _pending_bytes(self) -> int:
-        return sum(sum(batches.sizes) for batches in self._outbox.values())
+    def _outbox(self, pending: list[Outputs]) -> dict[TopicPartition, list[Any]]:
+        outbox = defaultdict[TopicPartition, list[Any]](list)
+        for outputs in pending:
+            for output, records in outputs.records.items():
+                outbox[self._context.output_place(output, self.place.partition)] += records
+        return outbox
 
     async def _await_commit(self, only_if_done: bool = False) -> None:
         if self._committing is not None and (self._committing.done() or not only_if_done):

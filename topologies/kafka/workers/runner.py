@@ -20,6 +20,7 @@ from .context import Context, log
 from .inspection import Inspection
 from .metrics import Metrics
 from .owner import Owner
+from .plumbing import warm_up_plumbing
 
 Claim = Owner | Copier
 
@@ -72,6 +73,7 @@ class Runner:
                     context.starts[name] = await pinned_start(context, name)
             self.context = context
             await self.context.compute(warm_up, self.topology)
+            await self.context.compute(warm_up_plumbing)
 
     def start(self, on_failure: Callable[[BaseException], object]) -> None:
         self._on_failure = on_failure

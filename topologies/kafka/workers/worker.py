@@ -21,7 +21,7 @@ from .metrics import Metrics
 from .runner import Runner
 
 _EXIT_SECONDS = 9.5
-_STUCK_SECONDS = 60.0  # without a turn of the event loop or of the core's thread
+_STUCK_SECONDS = 60.0  # without a turn of the event loop, or in one computation
 
 
 def add_topology(app: faust.App, topology: Topology) -> dict[str, Any]:
@@ -130,7 +130,7 @@ class _Pulse:
         assert runner.context is not None
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
         while True:
-            self._beaten = await runner.context.compute(time.monotonic)
+            self._beaten = runner.context.busy_since
             await asyncio.sleep(1)
 
     def _watch(self) -> None:

@@ -2,14 +2,17 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import Any
 
-from ..connection import BATCH_BYTES
-from ..readers.lean_records import extend_batch
-from .fitting import pieces
+import numpy as np
 
-Written = tuple[bytes | None, bytes | None]
+from ...bulk.records import Packed, unpacked
+from ..connection import BATCH_BYTES
+from .fitting import pieces
+from .packing import encoded
+from .record_batch import RecordBatch
+from .record_batch import Written as Written
 
 _BATCH_HEADER_BYTES = 100
 _RECORD_HEADER_BYTES = 32  # at most
@@ -21,28 +24,48 @@ def record_room(limit: int) -> int:
 
 
 class Batches:
-    """aiokafka's batches, each with its size. Its `send` costs twenty times as much a record."""
+    """Each with its size. aiokafka's `send` costs twenty times as much a record."""
 
     def __init__(self, producer: Any, limit: int, cut_frames: bool = True) -> None:
         self._producer, self._room, self._cut_frames = producer, record_room(limit), cut_frames
         self.largest = self._room + _RECORD_HEADER_BYTES  # only a record that cannot be cut is more
-        self.batches: list[Any] = []
+        self.batches: list[RecordBatch] = []
         self.sizes: list[int] = []
 
-    def add(self, records: Sequence[Written]) -> None:
+    def add(self, records: Sequence[Written | Packed]) -> None:
+        for kind, alike in groupby(records, type):
+            own: list[Any] = list(alike)
+            for each in own if kind is Packed else ():
+                self._add_packed(each)
+            if kind is not Packed:
+                self._add_each(own)
+
+    def _add_each(self, records: Sequence[Written]) -> None:
         if max(sizes := _sizes(records), default=0) > self.largest:
             sizes = _sizes(records := list(_fitted(records, self._room, self._cut_frames)))
-        before = list(accumulate(sizes, initial=0))
+        for batch, part, _ in self._parts(list(accumulate(sizes, initial=0))):
+            batch.extend(records[part])
+
+    def _add_packed(self, records: Packed) -> None:
+        sizes = records.keys.lengths + records.values.lengths + _RECORD_HEADER_BYTES
+        if sizes.max(initial=0) > self.largest:
+            self._add_each(list(unpacked([records])))
+            return
+        for batch, part, size in self._parts(np.concatenate(([0], sizes.cumsum()))):
+            data = encoded(records, part, batch.record_count(), size)
+            batch.extend_encoded(data, part.stop - part.start)
+
+    def _parts(self, before: Any) -> Iterator[tuple[RecordBatch, slice, int]]:
+        """Which records go into which batch, and their size. `before` sums the sizes up to each."""
         batch_room, start = min(self.largest, BATCH_BYTES - _BATCH_HEADER_BYTES), 0
-        while start < len(records):
-            if not self.batches or self.sizes[-1] + sizes[start] > batch_room:
-                self.batches.append(self._producer.create_batch())
+        while start < len(before) - 1:
+            if not self.batches or self.sizes[-1] + before[start + 1] - before[start] > batch_room:
+                self.batches.append(RecordBatch(self._producer))
                 self.sizes.append(0)
             reach = before[start] + batch_room - self.sizes[-1]
             stop = max(bisect_right(before, reach) - 1, start + 1)
-            extend_batch(self.batches[-1], records[start:stop])
-            self.sizes[-1] += before[stop] - before[start]
-            start = stop
+            self.sizes[-1] += (size := int(before[stop] - before[start]))
+            yield self.batches[-1], slice(start, start := stop), size
 
 
 def _fitted(records: Iterable[Written], room: int, cut_frames: bool) -> Iterator[Written]:

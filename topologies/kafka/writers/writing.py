@@ -6,10 +6,11 @@ from typing import Any, cast
 
 from aiokafka import TopicPartition, errors
 
+from ...bulk.records import Packed
 from ..connection import REQUEST_SECONDS, KafkaProblem
 from .batches import Batches, Written
 
-Outbox = Mapping[TopicPartition, Sequence[Written] | Batches]
+Outbox = Mapping[TopicPartition, Sequence[Written | Packed]]
 Limits = Mapping[str, int]
 """Each topic's `max.message.bytes`, which holds for a whole batch."""
 
@@ -49,9 +50,7 @@ async def write(
 ) -> dict[TopicPartition, int]:
     packed = {}
     for place, records in outbox.items():
-        if isinstance(records, Batches):
-            packed[place] = records
-        elif records:
+        if records:
             packed[place] = Batches(producer, limits[place.topic], cut_frames)
             packed[place].add(records)
     sends = (_write_partition(producer, place, batches) for place, batches in packed.items())
