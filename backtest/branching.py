@@ -9,6 +9,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import groupby, repeat
 from operator import attrgetter
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from ..topologies import Pipeline, Topology
 from ..topologies.core.pipeline import process_messages
 from .engine import Batch, sample_count
 from .placement import Injection
+from .pool import in_order, processes_for
 from .scoring import Alert, latest
 
 PATIENCE = 200  # samples after an event, plus its duration, within which an alert must come
@@ -72,14 +74,18 @@ class Branches:
         self, topology: Topology, source: str, on_done: Callable[[int], None]
     ) -> dict[int, list[Alert]]:
         """By the number of each injection, the alert records of its series in its branch."""
+        work = [(pairs, list(self._groups(placed))) for pairs, placed in self._partitions if placed]
+        # With more cores than partitions, several take the same trunk and share its branches.
+        parts = max(processes_for(sum(len(groups) for _, groups in work)) // (len(work) or 1), 1)
+        jobs = [
+            partial(_branch_off, topology, source, pairs, groups[part::parts])
+            for pairs, groups in work
+            for part in range(parts)
+        ]
         found: dict[int, list[Alert]] = {}
-        for pairs, placed in self._partitions:
-            trunk, branch, position = Pipeline(topology, source), Pipeline(topology, source), 0
-            for group in self._groups(placed):
-                process_messages(trunk, pairs[position : (position := group[0].first)], emit=False)
-                branch.restore(trunk.snapshot())
-                found |= _follow(branch, pairs, group)
-                on_done(len(group))
+        for of_group in in_order(jobs):
+            found |= of_group
+            on_done(len(of_group))
         return found
 
     def _groups(self, placed: list[_Placed]) -> Iterator[list[_Placed]]:
@@ -92,6 +98,16 @@ class Branches:
                 group = {}
             group[name] = each
         yield from [list(group.values())] if group else []
+
+
+def _branch_off(
+    topology: Topology, source: str, pairs: list[Pair], groups: list[list[_Placed]]
+) -> Iterator[dict[int, list[Alert]]]:
+    trunk, branch, position = Pipeline(topology, source), Pipeline(topology, source), 0
+    for group in groups:
+        process_messages(trunk, pairs[position : (position := group[0].first)], emit=False)
+        branch.restore(trunk.snapshot())
+        yield _follow(branch, pairs, group)
 
 
 def _follow(branch: Pipeline, pairs: list[Pair], group: list[_Placed]) -> dict[int, list[Alert]]:

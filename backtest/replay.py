@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ from ..topologies.kafka.readers.reading import (
     records_between,
 )
 from ..topologies.kafka.workers.context import log
-from .engine import Batch
+from .engine import Batch, Share, in_turn
 from .ranges import TopicRange
 
 
@@ -60,8 +61,17 @@ class Replay:
             self._spans = {p: span for p, span in self._spans.items() if p.partition == partition}
             self.size = sum(span.stop - span.warm_from for span in self._spans.values())
 
+    def shares(self) -> list[Share]:
+        if self._is_merged:
+            return [lambda: blocking(self._merged())]
+        return [partial(self._batches_of, place) for place in self._spans]
+
     def batches(self) -> Iterator[Batch]:
-        return blocking(self._merged() if self._is_merged else self._in_turn())
+        return in_turn(self.shares())
+
+    def _batches_of(self, place: TopicPartition) -> Iterator[Batch]:
+        span = self._spans[place]
+        return blocking(self._partition(place, span)) if span.warm_from < span.stop else iter(())
 
     async def _plan(self) -> AsyncGenerator[dict[TopicPartition, Span]]:
         places = await self._copy_places() or await self._source_places()
@@ -111,15 +121,14 @@ class Replay:
             stamp = records[0].timestamp / 1000
         return Span(min(await offset_at(stamp and stamp - span, start), start), start, stop)
 
-    async def _in_turn(self) -> AsyncGenerator[Batch]:
+    async def _partition(self, place: TopicPartition, span: Span) -> AsyncGenerator[Batch]:
         decode = self._source.decoder()
         async with self._connection.consumer() as consumer:
-            for place, span in self._spans.items():
-                async for fetched in records_between(consumer, place, span.warm_from, span.stop):
-                    records = map(as_record, fetched)
-                    pairs = ((found, r) for r in records for found in decode_record(decode, r))
-                    for batch in self._split(place.partition, pairs, len(fetched)):
-                        yield batch
+            async for fetched in records_between(consumer, place, span.warm_from, span.stop):
+                records = map(as_record, fetched)
+                pairs = ((found, r) for r in records for found in decode_record(decode, r))
+                for batch in self._split(place.partition, pairs, len(fetched)):
+                    yield batch
 
     async def _merged(self) -> AsyncGenerator[Batch]:
         spans = {place: span for place, span in self._spans.items() if span.warm_from < span.stop}

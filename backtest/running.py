@@ -1,6 +1,7 @@
 """What runs, replays and backtests share: drive the core, write the records, count them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 
 from ..schemas.wording import kind_text
 from ..topologies import Topology
@@ -8,7 +9,7 @@ from ..topologies.core.emitter import Trace
 from ..topologies.core.warm_up import compile_in_parallel
 from ..topologies.spec.topology import archival
 from .console import Console
-from .engine import Batch, Tally, drive
+from .engine import Share, Tally, drive_on_cores
 from .folder_sink import Sink
 from .ranges import TopicRange
 from .recording import Recording
@@ -21,7 +22,7 @@ def run_into(
     sinks: Sequence[Sink],
     topology: Topology,
     source: str | None,
-    batches: Iterable[Batch],
+    shares: Sequence[Share],
     size: int,
     recording: Recording | None,
     wanted: TopicRange | None,
@@ -37,9 +38,12 @@ def run_into(
         for each in tracers:
             each.trace(samples)
 
-    with console.progress("running", size) as advance:
-        tap = trace if tracers else None
-        for partition, outputs in drive(archival(topology), source, batches, tap, advance):
+    tap = trace if tracers else None
+    with (
+        console.progress("running", size) as advance,
+        closing(drive_on_cores(archival(topology), source, shares, tap, advance)) as made,
+    ):
+        for partition, outputs in made:
             outputs = wanted.filtered(outputs) if wanted else outputs
             tally.add(outputs)
             if recording:

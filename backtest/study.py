@@ -16,7 +16,7 @@ from . import sweep as sweeps
 from .breakdown import missed_tables, scores_table
 from .comparison import compared
 from .console import Console
-from .engine import Batch
+from .engine import Batch, shares_of
 from .frequency import frequencies, frequency_table
 from .frequency_plot import frequency_plot
 from .intervals import are_told_apart
@@ -65,9 +65,9 @@ class Backtest:
         self._takes_objects = steps[0].max_bands > 0
         self._recording = Recording(float("inf"), wanted.wants)
         size = sum(batch.work for batch in batches)
-        catalogue = Catalogue(self._topology, source, wanted.wants)
+        catalogue, shares = Catalogue(self._topology, source, wanted.wants), shares_of(batches)
         self._summary = run_into(
-            [], self._topology, source, batches, size, self._recording, wanted, console, catalogue
+            [], self._topology, source, shares, size, self._recording, wanted, console, catalogue
         )
         curves = seen_curves(self._recording, batches, topology.sources[source])
         if not curves:

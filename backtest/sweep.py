@@ -3,7 +3,6 @@
 import json
 import math
 import multiprocessing
-import os
 import sys
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ..schemas.errors import EpicycleError
 from ..topologies import Topology
+from ..topologies.core.cores import usable_cores
 from ..topologies.spec.document import parse_value, setting_path
 from .intervals import CONFIDENCE, are_told_apart
 from .recovery import OWN, Recovery
@@ -48,7 +48,7 @@ def sweep(
     trial: Trial | Recovery, topology: Topology, grid: list[Setting], on_done: Callable[[int], None]
 ) -> list[Result]:
     """Best first."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = usable_cores()
     # A fork shares the input and the compiled kernels.
     start = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     outcomes = []

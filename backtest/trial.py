@@ -19,7 +19,7 @@ from ..schemas.times import SECONDS_PER_DAY
 from ..topologies import Topology
 from .breakdown import by_series
 from .change_points import change_point_auc, change_point_f1
-from .engine import Batch, drive
+from .engine import Batch, drive_on_cores, shares_of
 from .intervals import Parts, f1_interval, mean_interval
 from .recording import Recording
 from .results.coverage import Watched
@@ -117,7 +117,7 @@ class Trial:
 
     def alerts(self, topology: Topology) -> list[Alert]:
         """Its alert records, of the series that are scored."""
-        made = drive(alerts_only(topology), self.source, self.batches)
+        made = drive_on_cores(alerts_only(topology), self.source, shares_of(self.batches))
         records = (record for _, outputs in made for record in outputs.decoded("alerts"))
         return [record for record in records if record["series"] in self.cadences]
 

@@ -74,13 +74,13 @@ def backtest(
     tables: TablesOption = TableFormat.csv,
 ) -> None:
     """Score a topology's alerts on files or on a range of its source topic."""
-    from ..backtest.engine import file_batches
+    from ..backtest.engine import file_shares, in_turn
     from ..backtest.placement import Grid
     from ..backtest.sweep import grid_of
     from ..schemas import ReadOptions
     from ..schemas.files.labels import read_labels
     from ..topologies.core.warm_up import compile_in_parallel
-    from ..topologies.spec.topology import source_name, takes_objects
+    from ..topologies.spec.topology import source_name
     from .scoring import Backtest
     from .terminal import announce_compiling
 
@@ -93,7 +93,7 @@ def backtest(
         if wanted != type(wanted)():
             raise EpicycleError("a range or --series narrows a topic; leave it out with files")
         loaded, source, reading = load_with_files(topology, settings, source, files, options)
-        batches = file_batches(reading, objects=takes_objects(loaded, source))
+        batches = in_turn(file_shares(reading, loaded, source))
         zone = reading.time_zone
     else:
         from ..backtest.replay import Replay

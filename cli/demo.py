@@ -40,7 +40,7 @@ def demo(
 ) -> None:
     """Watch a simulated night: variable stars, flares, cosmic rays, a cloud and a gap."""
     from ..backtest import score_alerts, simulate_night
-    from ..backtest.engine import file_batches
+    from ..backtest.engine import file_shares
     from ..backtest.folder_sink import folder_sink
     from ..backtest.recording import Recording
     from ..backtest.report import write_report
@@ -61,7 +61,8 @@ def demo(
         return watch_night(reading, broker, port)
     out = _writable(out)
     with folder_sink(out, topology) as sink:
-        summary = run_into([sink], topology, None, file_batches(reading), stars * frames, recording)
+        shares = file_shares(reading, topology, None)
+        summary = run_into([sink], topology, None, shares, stars * frames, recording)
     if kafka:
         from .kafka_demo import through_kafka
 

@@ -1,5 +1,7 @@
 """The options of commands that read files, and the reading itself."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -129,9 +131,10 @@ def load_with_files(
 
 
 def _read(files: list[Path], options: "ReadOptions", source: "Source | None") -> "Reading":
+    from ..backtest.pool import in_order, processes_for
     from ..schemas.files.read import read_with_progress
 
-    with progress("reading", _PROGRESS_STEPS) as advance:
+    with progress("reading", _PROGRESS_STEPS) as advance, ExitStack() as stack:
         shown = 0
 
         def on_progress(share: float) -> None:
@@ -140,7 +143,11 @@ def _read(files: list[Path], options: "ReadOptions", source: "Source | None") ->
             advance(steps - shown)
             shown = steps
 
-        return read_with_progress(files, options, source, on_progress)
+        def on_cores(jobs: list[Any]) -> Iterator[Any]:
+            return stack.enter_context(closing(in_order(jobs)))
+
+        elsewhere = on_cores if processes_for(len(files)) > 1 else None
+        return read_with_progress(files, options, source, on_progress, elsewhere)
 
 
 def _say_notes(reading: "Reading", files: list[Path]) -> None:

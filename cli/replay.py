@@ -65,7 +65,7 @@ def replay(
         sinks += [folder_sink(out, loaded)] if out else []
         opened = list(map(stack.enter_context, sinks))
         summary = run_into(
-            opened, loaded, source, topic.batches(), topic.size, recording, wanted, catalogue
+            opened, loaded, source, topic.shares(), topic.size, recording, wanted, catalogue
         )
     zone = loaded.sources[source].time_zone or "UTC"
     # All is written before anything is printed, since the reader may close the pipe.

@@ -35,24 +35,23 @@ def run(
     tables: TablesOption = TableFormat.csv,
 ) -> None:
     """Run a topology on files."""
-    from ..backtest.engine import file_batches
+    from ..backtest.engine import file_shares
     from ..backtest.findings import findings
     from ..backtest.folder_sink import folder_sink
     from ..backtest.recording import Recording
     from ..backtest.report import write_report
     from ..backtest.results.catalogue import Catalogue
     from ..backtest.results.files import TableFolder
-    from ..topologies.spec.topology import takes_objects
     from .running import run_into
 
     loaded, source, reading = load_with_files(topology, settings, source, files, options)
     size, recording = sum(len(c.times) for c in reading.curves), Recording() if report else None
     catalogue = Catalogue(loaded, source)
     with folder_sink(out, loaded) as sink:
-        batches = file_batches(reading, objects=takes_objects(loaded, source))
-        summary = run_into([sink], loaded, source, batches, size, recording, None, catalogue)
+        shares = file_shares(reading, loaded, source)
+        summary = run_into([sink], loaded, source, shares, size, recording, None, catalogue)
     zone = reading.time_zone or "UTC"
-    del reading  # the report needs its memory
+    del reading, shares  # the report needs their memory
     # All is written before anything is printed, since the reader may close the pipe.
     remarks = TableFolder(out, tables, files).write(catalogue.tables(zone))
     if recording:

@@ -1,10 +1,10 @@
 """The work of `backtest`, told on the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..backtest import running
 from ..backtest.console import Console
-from ..backtest.engine import Batch
+from ..backtest.engine import Share
 from ..backtest.folder_sink import Sink
 from ..backtest.ranges import TopicRange
 from ..backtest.recording import Recording
@@ -27,7 +27,7 @@ def run_into(
     sinks: Sequence[Sink],
     topology: Topology,
     source: str | None,
-    batches: Iterable[Batch],
+    shares: Sequence[Share],
     size: int,
     recording: Recording | None,
     wanted: TopicRange | None = None,
@@ -35,5 +35,5 @@ def run_into(
 ) -> Table:
     terminal.announce_compiling()
     return running.run_into(
-        sinks, topology, source, batches, size, recording, wanted, Terminal(), catalogue
+        sinks, topology, source, shares, size, recording, wanted, Terminal(), catalogue
     )

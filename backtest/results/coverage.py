@@ -8,13 +8,8 @@ import numpy as np
 from ...schemas.times import seconds_per_unit
 from ...topologies.core.emitter import Trace
 
-_TALLY = np.dtype(
-    [
-        *((name, "i8") for name in ("samples", "usable", "timed")),
-        *((name, "f8") for name in ("first", "last", "cadences", "longest")),
-    ]
-)
-_UNSEEN = np.array((0, 0, 0, np.inf, -np.inf, 0.0, 0.0), _TALLY)
+_UNSEEN = {"samples": 0, "usable": 0, "timed": 0, "first": np.inf, "last": -np.inf}
+_UNSEEN |= {"cadences": 0.0, "longest": 0.0}
 
 
 class Watched(NamedTuple):
@@ -35,15 +30,17 @@ class Coverage:
         self._wants = wants
         self._numbers: dict[str, int] = {}
         self._systems: list[str] = []
-        self._tallies = np.zeros(0, _TALLY)
+        # An array each, since `ufunc.at` takes ten times as long on the field of a record.
+        self._tallies = {name: np.full(0, unseen) for name, unseen in _UNSEEN.items()}
 
     def trace(self, trace: Trace) -> None:
         for row, name in trace.names.items():
             if name not in self._numbers:
                 self._numbers[name] = len(self._numbers)
                 self._systems.append(trace.scale_of(row)[0])
-        if len(self._tallies) < len(self._numbers):
-            self._tallies = np.append(self._tallies, np.full(len(self._numbers), _UNSEEN))
+        for name, tally in self._tallies.items():
+            if len(tally) < len(self._numbers):
+                self._tallies[name] = np.append(tally, np.full(len(self._numbers), _UNSEEN[name]))
         by_row = np.zeros(max(trace.names) + 1, np.int64)
         by_row[list(trace.names)] = [self._numbers[name] for name in trace.names.values()]
         numbers, tallies, usable = by_row[trace.rows], self._tallies, np.isfinite(trace.values)
@@ -59,10 +56,8 @@ class Coverage:
             np.maximum.at(tallies["longest"], numbers, cadences)
 
     def watched(self) -> dict[str, Watched]:
-        found = {}
-        for name, system, tally in zip(
-            self._numbers, self._systems, self._tallies.tolist(), strict=False
-        ):
+        found, tallies = {}, (tally.tolist() for tally in self._tallies.values())
+        for name, system, *tally in zip(self._numbers, self._systems, *tallies, strict=False):
             samples, usable, timed, first, last, cadences, longest = tally
             if timed > 1:  # the first cadence rests on one spacing, which may be a gap
                 timed, cadences = timed - 1, cadences - longest

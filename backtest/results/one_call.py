@@ -8,8 +8,8 @@ from typing import Any
 from ...schemas.files import ReadOptions
 from ...schemas.files.in_memory import library_of, read_in_memory
 from ...topologies import Topology, load_topology
-from ...topologies.spec.topology import source_name, takes_objects
-from ..engine import Tally, drive, file_batches
+from ...topologies.spec.topology import source_name
+from ..engine import Tally, drive, file_shares, in_turn
 from .catalogue import Catalogue
 from .conversion import as_arrow, as_astropy, as_pandas
 from .data_table import DataTable
@@ -78,7 +78,7 @@ def run_table(
     own = topology.sources[source_name(topology, source)]
     reading = read_in_memory(table, name, options or ReadOptions(), own)
     catalogue, tally = Catalogue(topology, source), Tally()
-    batches = file_batches(reading, objects=takes_objects(topology, source))
+    batches = in_turn(file_shares(reading, topology, source))
     for _, outputs in drive(topology, source, batches, catalogue.coverage.trace):
         catalogue.add(outputs)
         tally.add(outputs)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from glob import escape
 from typing import NamedTuple
 
-from ...backtest.engine import Batch, file_batches
+from ...backtest.engine import Batch, file_shares, in_turn
 from ...backtest.ranges import TopicRange
 from ...backtest.replay import Replay
 from ...schemas import Reading
@@ -14,7 +14,6 @@ from ...schemas.errors import EpicycleError, suggest
 from ...schemas.messages import Chunk, Frame, Sample
 from ...topologies import Topology
 from ...topologies.kafka.connection import Connection
-from ...topologies.spec.topology import takes_objects
 
 _DELETED = (
     "Retention has deleted the topic's first records, so the replay may have learnt less than the "
@@ -36,7 +35,7 @@ def in_files(topology: Topology, source: str, reading: Reading, series: str, alo
         raise EpicycleError(f"the files have no series {series!r}; {suggest(series, names)}")
     if alone and reading.shape != "frames":
         reading = replace(reading, curves=own)
-    batches = file_batches(reading, objects=takes_objects(topology, source))
+    batches = in_turn(file_shares(reading, topology, source))
     return Found(batches, sum(len(curve.times) for curve in reading.curves), [])
 
 

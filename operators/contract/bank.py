@@ -3,7 +3,7 @@
 import math
 import mmap
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,8 @@ from .layout import Layout as Layout
 _MAPPED_BYTES = 2**20
 _HUGE_PAGES_BYTES = 2**22  # from which numpy, too, asks for them
 
+_Zeros = Callable[[tuple[int, ...], np.dtype[Any]], NDArray[Any]]
+
 
 class Bank:
     """Named arrays that grow together. A row of zeros is a series that has not begun."""
@@ -25,7 +27,7 @@ class Bank:
         self.layout = RowLayout.of(layout)
         self.row_bytes = self.layout.row_bytes
         self._across = {name for name, entry in layout.items() if isinstance(entry, AcrossSeries)}
-        self._allocate(rows)
+        self._allocate(rows, _zeros)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._arrays[name]
@@ -39,11 +41,12 @@ class Bank:
         """Make room for `rows` series. Arrays fetched before this call are stale after it."""
         if rows <= self.capacity:
             return
-        kept, old_capacity = self._bytes, self.capacity
         # Untouched zero pages cost no memory, so doubling is cheap.
-        self._allocate(max(rows, 2 * old_capacity))
-        for grown in self._bytes:
-            grown[:old_capacity] = kept.pop(0)
+        self._move(max(rows, 2 * self.capacity), _zeros)
+
+    def _share_with_forks(self) -> None:
+        """Until it grows, a process that is forked from now on writes to the same arrays."""
+        self._move(self.capacity, _shared_zeros)
 
     def clear(self, rows: Ints) -> None:
         for array in self._bytes:
@@ -79,14 +82,20 @@ class Bank:
                     unplaced.append(path)
         return unplaced
 
-    def _allocate(self, capacity: int) -> None:
+    def _move(self, capacity: int, zeros: _Zeros) -> None:
+        kept, old_capacity = self._bytes, self.capacity
+        self._allocate(capacity, zeros)
+        for moved in self._bytes:
+            moved[:old_capacity] = kept.pop(0)
+
+    def _allocate(self, capacity: int, zeros: _Zeros) -> None:
         self.capacity = capacity
         self._arrays: dict[str, NDArray[Any]] = {}
         # Rows move as bytes, since numpy does not copy a record's padding.
         self._bytes: list[NDArray[np.uint8]] = []
         for name, dtype, shape in self.layout.arrays:
             across, items = name in self._across, math.prod(shape)
-            array = _zeros((*shape, capacity) if across else (capacity, *shape), dtype)
+            array = zeros((*shape, capacity) if across else (capacity, *shape), dtype)
             raw = array.reshape(-1).view(np.uint8)
             self._arrays[name] = array
             self._bytes.append(
@@ -106,6 +115,10 @@ def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         with suppress(OSError):  # a kernel without them
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.ndarray(shape, dtype, pages)
+
+
+def _shared_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    return np.ndarray(shape, dtype, mmap.mmap(-1, math.prod(shape) * dtype.itemsize or 1))
 
 
 def _fields(name: str, array: NDArray[Any]) -> list[tuple[str, NDArray[Any]]]:

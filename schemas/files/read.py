@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from .options import ReadOptions
 from .table import FileError, FileReading, Reading, counted, listed
 
 _FIELD_SERIES = 8  # series that share their times before they are sent as frames
+
+Job = Callable[[], list[FileReading]]
 
 
 def read_files(
@@ -50,8 +53,12 @@ def read_with_progress(
     options: ReadOptions | None,
     source: Source | None,
     on_progress: Callable[[float], None],
+    elsewhere: Callable[[list[Job]], Iterator[FileReading]] | None = None,
 ) -> Reading:
-    """`on_progress` is told what share of the files has been read."""
+    """`on_progress` is told what share of the files has been read.
+
+    `elsewhere` does jobs in other processes, and gives their results in order.
+    """
 
     def read(path: Path, done: int) -> FileReading:
         def advance(share: float) -> None:
@@ -59,7 +66,18 @@ def read_with_progress(
 
         return read_file(path, options or ReadOptions(), source or Source(), advance)
 
-    return gathered(paths, read)
+    def job(path: Path) -> list[FileReading]:
+        with np.errstate(all="ignore"):
+            return [read_file(path, options or ReadOptions(), source or Source(), lambda _: None)]
+
+    def collect(_: Path, done: int) -> FileReading:
+        on_progress(done / len(paths))
+        return next(readings)
+
+    if elsewhere is None:
+        return gathered(paths, read)
+    readings = elsewhere([partial(job, path) for path in paths])
+    return gathered(paths, collect)
 
 
 def gathered(paths: list[Path], read: Callable[[Path, int], FileReading]) -> Reading:

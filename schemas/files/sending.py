@@ -48,7 +48,7 @@ def as_messages(
         ]
     else:
         size = chunk_samples * (shape == "chunks")
-        streams = [_one_object(own, size, end, objects) for own in _by_object(curves, objects)]
+        streams = [_one_object(own, size, end, objects) for own in by_object(curves, objects)]
     if by_time or shape != "chunks":
         return heapq.merge(*streams, key=lambda timed: timed.time)
     return (timed for stream in streams for timed in stream)
@@ -62,7 +62,7 @@ def _key(curve: Curve, objects: bool) -> bytes:
     return (_split(curve)[0] if objects else curve.series).encode()
 
 
-def _by_object(curves: Sequence[Curve], objects: bool) -> list[list[Curve]]:
+def by_object(curves: Sequence[Curve], objects: bool) -> list[list[Curve]]:
     """The bands of a star together, and every other series alone."""
     together: dict[str | int, list[Curve]] = defaultdict(list)
     for number, curve in enumerate(curves):
