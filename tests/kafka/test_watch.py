@@ -344,8 +344,12 @@ def test_samples_that_no_worker_takes_are_not_a_quiet_night(stage, page):
 def test_alerts_that_nobody_delivers_are_plain_to_see(rig, page):
     rig.configure('[notify.pager]\nwebhook = "${HOOK_URL}"')
     asyncio.run(prepare_worker(rig.connection, rig.topology))
+    # A source that is empty, or that no worker takes, would be the worse finding.
+    put(rig, "samples", [{"series": "a", "end": True}])
+    rig.set_group_offsets({TopicPartition(f"{rig.name}.samples", 0): 1})
     with watching(rig, "watch", rig.file) as watch:
         page.open(watch.address)
+        page.shows("#findings", "The source has ended")
         page.shows("#findings", "Nothing is sent to pager")
         assert page.text("#state") == "Live, but not delivering"
 
