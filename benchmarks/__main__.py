@@ -21,7 +21,9 @@ METHODS = (
     "transients",
 )
 TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core", "gate", "library")
-SPEED = [f"speed.{name}" for name in (*TIMED, "files", "worker", "packets", "rivals")]
+SPEED = [
+    f"speed.{name}" for name in (*TIMED, "files", "cores", "worker", "stall", "packets", "rivals")
+]
 ACCURACY = [
     f"accuracy.{name}" for name in (*METHODS, "flare_photometry", "flare_rates", "demo", "unseen")
 ]

@@ -1,4 +1,4 @@
-"""The first run and a call for one sample, each beside the first release."""
+"""The first run and a call for one sample, each beside an earlier release."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.released import beside_release, released_environment
+from benchmarks.released import SECOND, beside_release, released_environment
 from benchmarks.timing import HEADER, Comparison, Trial
 from epicycle import operators
 from tests.commands import EPICYCLE
@@ -46,8 +46,8 @@ def report() -> Iterator[str]:
     for operator in ("Ebin", "Astd", "Flares"):
         costs = beside_release(f"{__name__}:single_updates", operator)
         yield str(Comparison(f"`Stream({operator}()).update` of one sample", "0.1.0", *costs, 3))
-    ours, released = first_run_seconds(os.environ), first_run_seconds(released_environment())
+    ours, released = first_run_seconds(os.environ), first_run_seconds(released_environment(SECOND))
     yield (
         f"\nWith no compiled code on disk, `run photometry` takes {ours:.0f} s, "
-        f"where release 0.1.0 takes {released:.0f} s."
+        f"where release 0.2.0 takes {released:.0f} s."
     )

@@ -1,6 +1,6 @@
 """The records of a survey camera: steady and variable stars, cosmic rays, and flares."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import orjson
@@ -8,6 +8,13 @@ import orjson
 from epicycle.topologies.kafka.writers.publishing import Outgoing
 
 FRAME_STARS = 1000
+FOREIGN_FIELDS = """
+[source.fields]
+series = "star.id"
+time = "seen.at"
+value = "seen.flux"
+band = "seen.filter"
+"""
 _VARIABLE, _COSMIC_RAYS, _FLARE_EVERY = 0.1, 2e-4, 20_000
 
 
@@ -35,10 +42,18 @@ def frames(stars: int, start: int, stop: int) -> Iterator[Outgoing]:
             )
 
 
-def samples(start: int, stop: int) -> Iterator[Outgoing]:
+def own_record(name: str, time: int, value: float) -> dict:
+    return {"series": name, "time": time, "value": value}
+
+
+def foreign_record(name: str, time: int, value: float) -> dict:
+    """As `FOREIGN_FIELDS` map it."""
+    return {"star": {"id": name}, "seen": {"at": time, "flux": value, "filter": "r"}}
+
+
+def samples(start: int, stop: int, form: Callable[..., dict] = own_record) -> Iterator[Outgoing]:
     """The same for 1,000 stars, with one sample a record."""
     for record in frames(FRAME_STARS, start, stop):
         frame = orjson.loads(record.value)
         for name, value in zip(frame["series"], frame["value"], strict=True):
-            sample = {"series": name, "time": frame["time"], "value": value}
-            yield Outgoing(name.encode(), orjson.dumps(sample), 1)
+            yield Outgoing(name.encode(), orjson.dumps(form(name, frame["time"], value)), 1)

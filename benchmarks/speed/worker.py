@@ -1,4 +1,4 @@
-"""A worker with `photometry`, exactly once and every output on, beside the first release's."""
+"""A worker with `photometry`, exactly once and every output on, beside the last release's."""
 
 import os
 import statistics
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from benchmarks.kafka import rigs
-from benchmarks.released import released_environment
+from benchmarks.released import SECOND, released_environment
 from benchmarks.speed import survey
 from benchmarks.timing import HEADER, Comparison
 from epicycle.schemas import arrow, wire
@@ -40,8 +40,10 @@ def _arrow_frames(number: int) -> Iterator[Outgoing]:
     return (each._replace(value=arrow.encode(wire.decode(each.value))) for each in _frames(number))
 
 
-def _samples(number: int) -> Iterator[Outgoing]:
-    return survey.samples(_EXPOSURES * number, _EXPOSURES * (number + 1))
+_WORK = [
+    ("Arrow frames", _ARROW, _arrow_frames, 1 / 0.6),
+    ("JSON frames", "", _frames, 1.0),
+]
 
 
 def _in_turns(*sides: tuple[Rig, Backlog]) -> list[float]:
@@ -55,16 +57,10 @@ def _in_turns(*sides: tuple[Rig, Backlog]) -> list[float]:
 
 
 def report() -> Iterator[str]:
-    def released(rig: Rig) -> Rig:
-        rig.environment = released_environment() | {"EPICYCLE_BROKER": rig.broker}
-        return rig
-
-    with rigs() as make:
-        with make(_ARROW) as binary, make() as text, released(make()) as old:
-            costs = _in_turns((binary, _arrow_frames), (text, _frames), (old, _frames))
-        with make() as single, released(make()) as old:
-            singles = _in_turns((single, _samples), (old, _samples))
     yield HEADER
-    yield str(Comparison("Arrow frames", "0.1.0 with JSON frames", costs[0], costs[2], 2))
-    yield str(Comparison("JSON frames", "0.1.0", costs[1], costs[2], 1 / 1.1))
-    yield str(Comparison("One sample a record", "0.1.0", *singles, 2))
+    with rigs() as make:
+        for work, body, backlog, least_ratio in _WORK:
+            with make(body) as ours, make(body) as released:
+                released.environment["PYTHONPATH"] = released_environment(SECOND)["PYTHONPATH"]
+                costs = _in_turns((ours, backlog), (released, backlog))
+            yield str(Comparison(work, "0.2.0", *costs, least_ratio))
