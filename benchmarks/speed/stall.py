@@ -13,7 +13,7 @@ from benchmarks.kafka import rigs
 from tests.kafka.rig import Rig
 
 _TOPOLOGY = "[steps.robustperiod]\n"
-_PROBES, _PROBE_SECONDS = 40, 0.33  # which is no multiple of the commits' interval
+_WATCHED_SECONDS, _PROBE_SECONDS = 15, 0.33  # which is no multiple of the commits' interval
 _SEARCHED_SAMPLES, _SEARCHED_SERIES = 20_000, 600  # which outlast the probes
 
 
@@ -37,8 +37,9 @@ async def _waits(rig: Rig, searching: int) -> list[float]:
             name = f"long-{number}"
             record = _chunk(name, wave + random.normal(size=len(wave)))
             await producer.send_and_wait(topic, record, name.encode(), 1 + number % searching)
-        for number in range(_PROBES):
-            name, sent = f"probe-{number}", time.monotonic()
+        end = time.monotonic() + _WATCHED_SECONDS
+        while (sent := time.monotonic()) < end:
+            name = f"probe-{len(waits)}"
             record = _chunk(name, flare + random.normal(size=len(flare)))
             await producer.send_and_wait(topic, record, name.encode(), 0)
             while (await consumer.getone()).key != name.encode():
@@ -49,7 +50,7 @@ async def _waits(rig: Rig, searching: int) -> list[float]:
 
 
 def report() -> Iterator[str]:
-    yield "| Partitions that search | Threads | Median wait | Longest |\n|---|---|---|---|"
+    yield "| Busy partitions | Threads | Flares | Median wait | Longest |\n|---|---|---|---|---|"
     with rigs() as make:
         for searching, threads in ((0, 16), (1, 16), (3, 16), (3, 1)):
             with make(f"kafka.threads = {threads}\n{_TOPOLOGY}") as rig:
@@ -57,5 +58,5 @@ def report() -> Iterator[str]:
                 waits = asyncio.run(_waits(rig, searching))
                 taken = worker.metric("epicycle_samples_total")
                 assert 0 < taken < _SEARCHED_SAMPLES * _SEARCHED_SERIES, "the searches ran out"
-            figures = statistics.median(waits), max(waits)
-            yield f"| {searching} | {threads} | " + "{:.2f} s | {:.2f} s |".format(*figures)
+            figures = searching, threads, len(waits), statistics.median(waits), max(waits)
+            yield "| {} | {} | {} | {:.2f} s | {:.2f} s |".format(*figures)
