@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..operators.contract.operator import Operator, Result
+from ..operators.contract.result import Failures, with_failures
 from ..operators.contract.samples import Samples
 from ..operators.numerics.arrays import Ints
-from ..topologies.core.guard import Failures, joined
+from ..topologies.core.guard import joined
 from .pool import become_child, killed
 
 _LEAST_SECONDS = 0.005  # of work for a process, which is several times the cost of handing it over
@@ -34,20 +35,20 @@ class Helpers:
         size, started = len(samples.rows), time.perf_counter()
         parts = min(int((self._cost or 0) * size / _LEAST_SECONDS), self._cores)
         if shares := _shares(samples.rows, samples.objects, parts):
-            result = self._spread("update", shares, list(map(samples.select, shares)))
+            outcome = self._spread("update", shares, list(map(samples.select, shares)))
         else:
-            result = self._operator.update(samples)
+            outcome = with_failures(self._operator.update(samples))
         seconds = (len(shares) or 1) * (time.perf_counter() - started)
         # The first call has loaded the kernels. Searches come in bursts, so a high cost lingers.
         self._cost = 0.0 if self._cost is None else max(seconds / (size or 1), _FADING * self._cost)
-        return result, []
+        return outcome
 
     def flush(self, rows: Ints) -> tuple[Result, Failures]:
         joins_bands = getattr(self._operator, "joins_bands", False)
         objects = self._operator.state["object"][rows] if joins_bands else None
         if shares := _shares(rows, objects, 1 + len(self._helpers)):
-            return self._spread("flush", shares, [rows[own] for own in shares]), []
-        return self._operator.flush(rows), []
+            return self._spread("flush", shares, [rows[own] for own in shares])
+        return with_failures(self._operator.flush(rows))
 
     def close(self) -> None:
         while self._helpers:
@@ -56,7 +57,9 @@ class Helpers:
             process.join()
             pipe.close()
 
-    def _spread(self, method: str, shares: list[Ints], arguments: list[Any]) -> Result:
+    def _spread(
+        self, method: str, shares: list[Ints], arguments: list[Any]
+    ) -> tuple[Result, Failures]:
         pipes = self._pipes(len(shares) - 1)
         try:
             for pipe, argument in zip(pipes, arguments[1:], strict=True):
@@ -67,7 +70,11 @@ class Helpers:
             raise killed() from None
         if errors := [result for result in results if isinstance(result, Exception)]:
             raise errors[0]
-        return joined(own.columns, list(zip(shares, results, strict=True)), sum(map(len, shares)))
+        parts = list(zip(shares, results, strict=True))
+        failures = [
+            (int(share[at]), why) for share, result in parts for at, why in with_failures(result)[1]
+        ]
+        return joined(own.columns, parts, sum(map(len, shares))), sorted(failures)
 
     def _pipes(self, count: int) -> list[Connection]:
         state, forking = self._operator.state, multiprocessing.get_context("fork")

@@ -16,9 +16,11 @@ from ..schemas.times import duration_seconds
 from ..topologies import Topology
 from ..topologies.kafka.admin.topics import TopicPartition, keyed_topic
 from ..topologies.kafka.connection import REQUEST_SECONDS, Connection, KafkaProblem
-from ..topologies.kafka.copying.merge import Merger, merging_consumer
+from ..topologies.kafka.copying.feeds import SourceFeed, merging_consumer
+from ..topologies.kafka.copying.merge import Merger
 from ..topologies.kafka.readers.first_records import source_places
 from ..topologies.kafka.readers.reading import (
+    FETCH_PATIENCE_SECONDS,
     as_record,
     blocking,
     bounds,
@@ -28,6 +30,8 @@ from ..topologies.kafka.readers.reading import (
 from ..topologies.kafka.workers.context import log
 from .engine import Batch, Share, in_turn
 from .ranges import TopicRange
+
+_Pair = tuple[Decoded, Record]
 
 
 class Span(NamedTuple):
@@ -138,16 +142,16 @@ class Replay:
         stops = {place: span.stop for place, span in spans.items()}
         decode = self._source.decoder(waits=True)
         async with merging_consumer(self._connection, len(spans)) as consumer:
-            merger, counted = Merger(consumer, decode, starts, stops), 0
-            while not merger.is_finished:
-                messages = await self._read(merger)
-                for batch in self._split(0, messages, merger.records_read - counted):
+            feed = SourceFeed(consumer, decode, lambda *pair: [pair], starts, stops)
+            merger = Merger([feed], starts, hold_seconds=0)
+            while any(offset < stops[place] for place, offset in merger.reached.items()):
+                counted, messages = feed.records_read, await self._read(merger, feed)
+                for batch in self._split(0, messages, feed.records_read - counted):
                     yield batch
-                counted = merger.records_read
 
-    async def _read(self, merger: Merger) -> list[tuple[Decoded, Record]]:
+    async def _read(self, merger: Merger[_Pair], feed: SourceFeed[_Pair]) -> list[_Pair]:
         """Waits for a registry that is down as long as a worker waits for Kafka."""
-        started, before = time.monotonic(), (merger.records_read, merger.reached)
+        started, before = time.monotonic(), (feed.records_read, merger.reached)
         limit = duration_seconds(self._topology.kafka.outage_limit)
         answered, said = started, None
         while True:
@@ -162,14 +166,12 @@ class Replay:
                     log.warning("%s; records wait for it", error)
                 await asyncio.sleep(1)
                 continue
-            if messages or before != (merger.records_read, merger.reached):
+            if messages or before != (feed.records_read, merger.reached):
                 return messages
-            if time.monotonic() - started > REQUEST_SECONDS:
-                raise TimeoutError(f"{self._source.topic} gives no records")
+            if time.monotonic() - started > FETCH_PATIENCE_SECONDS:
+                raise TimeoutError(f"no fetch from {self._source.topic} comes through")
 
-    def _split(
-        self, partition: int, pairs: Iterable[tuple[Decoded, Record]], work: int
-    ) -> Iterator[Batch]:
+    def _split(self, partition: int, pairs: Iterable[_Pair], work: int) -> Iterator[Batch]:
         starts = {tuple(place): span.start for place, span in self._spans.items()}
         parts = (
             (inside and record.offset >= starts[record.topic, record.partition], part, record)

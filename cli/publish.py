@@ -37,7 +37,12 @@ def publish(
     ] = 1,
     simulate: Annotated[
         int | None,
-        typer.Option(min=1, metavar="STARS", help="Send a simulated night of this many stars."),
+        typer.Option(
+            min=1,
+            metavar="STARS",
+            help="Send a simulated night of this many stars. If the topic ends in one, go on "
+            "from there.",
+        ),
     ] = None,
     settings: SetOption = None,
     broker: BrokerOption = None,
@@ -45,7 +50,7 @@ def publish(
 ) -> None:
     """Send files to a topology's source topic."""
     from ..backtest.playback import outgoing
-    from ..backtest.simulator import simulate_night
+    from ..backtest.resumption import rest_of_night
     from ..schemas import Reading
     from ..topologies.kafka.connection import Connection
     from ..topologies.kafka.readers.reading import blocking
@@ -58,7 +63,8 @@ def publish(
         loaded, source, reading = load_with_files(topology, settings, source, files, options)
     else:
         source = source_name(loaded := load(topology, settings), source)
-        reading = Reading(simulate_night(simulate or 1).curves, shape=options.shape or "frames")
+        curves = rest_of_night(Connection.from_environment(broker), loaded, source, simulate or 1)
+        reading = Reading(curves, shape=options.shape or "frames")
     objects = takes_objects(loaded, source)
     records = outgoing(reading, loaded.sources[source], speed, not keep_open, groups, objects)
     state, connection = publishing.Progress(say), Connection.from_environment(broker)

@@ -12,6 +12,11 @@ from .messages import Record
 OUTPUTS = ("bins", "components", "periods", "alerts", "dead-letters", "notices")
 SCHEMA_NAMES = {output: f"epicycle.{output}/1" for output in OUTPUTS if output != "notices"}
 WHOLE_FIELD = "*"
+DEAD_LETTER_REASONS = (
+    *("undecodable", "invalid", "too_large", "too_deep", "bad_name", "bad_row", "conflict"),
+    *("late", "repeated", "impossible_time", "wrong_time"),
+    *("too_many_bands", "too_many_series", "no_room", "operator_error"),
+)
 """The `series` of an alert about a whole frame."""
 
 LARGEST_RECORD_BYTES = 40 * 2**20

@@ -16,7 +16,6 @@ LEVELS = ("fault", "undelivered", "warning", "waiting", "note")
 _NAMED_SERIES = 3
 _LEAST_SILENCE = 10.0  # seconds
 _MISSED_ARRIVALS = 3
-_STUCK_SECONDS = 10.0  # longer than a worker takes to hand a partition over
 _LATE_SECONDS = 30.0
 
 
@@ -114,14 +113,27 @@ def usual_silence(pauses: Iterable[float]) -> float:
 
 
 def _of_workers(gauge: Gauge) -> Iterator[Finding]:
+    if gauge.copy_stalls:
+        detail = f"{'. '.join(gauge.copy_stalls[:_NAMED_SERIES])}."
+        yield Finding("fault", "The copy of the source is stalled", detail)
     if gauge.lag_problem:
         detail = f"The group's offsets cannot be read ({gauge.lag_problem})."
         yield Finding("warning", "The lag is unknown", detail)
         return
     now, topic = time.time(), gauge.topic
-    patience = _STUCK_SECONDS + 2 * gauge.commit_seconds
-    stuck = [f for f in gauge.flows.values() if now - (f.stuck_since or now) > patience]
-    if stuck:
+    waiting = {
+        place.partition: flow
+        for place, flow in gauge.flows.items()
+        if now - (flow.stuck_since or now) > gauge.stall_seconds
+    }
+    if blocked := {number: flow for number, flow in waiting.items() if flow.is_blocked}:
+        places = listed([f"{topic}[{number}]" for number in blocked], _NAMED_SERIES)
+        detail = (
+            f"{sum(flow.lag for flow in blocked.values()):,} records in {places} cannot be read "
+            "until that producer commits or aborts, or the transaction times out."
+        )
+        yield Finding("fault", "A producer has left a transaction open", detail)
+    if stuck := [flow for flow in waiting.values() if not flow.is_blocked]:
         detail = (
             f"{sum(flow.lag for flow in stuck):,} records wait in {len(stuck)} of the partitions "
             f"of {topic}, and none of them is being worked on."

@@ -18,3 +18,18 @@ class Result:
 
     columns: Mapping[str, Floats] = field(default_factory=dict)
     events: Mapping[str, Events] = field(default_factory=dict)
+
+
+Failures = list[tuple[int, str]]
+"""The position of each sample, or ending series, on which an operator failed, and why."""
+
+
+@dataclass
+class Flawed(Result):
+    """From a built-in operator that has gone on without a part of its work."""
+
+    failures: Failures = field(default_factory=list)
+
+
+def with_failures(result: Result) -> tuple[Result, Failures]:
+    return result, result.failures if isinstance(result, Flawed) else []

@@ -16,7 +16,7 @@ from . import format1
 from .layout import RowLayout
 from .migration import Description, Stateful
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAGIC = b"\xff\xffEP"  # in format 1, this would be an operator's version 65,535
 _PREFIX = struct.Struct("<4sHII")  # magic, format version, header bytes, CRC-32 of all that follows

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...schemas.arrays import as_errors, as_times, as_values
-from ...schemas.errors import StateError
+from ...schemas.errors import EpicycleError, StateError
 from ...schemas.limits import LARGEST_VALUE
 from ..numerics.arrays import Floats, Ints
 from ..numerics.clock import Clock
 from .events import as_records
 from .migration import Description, Sampling, carry_over, load_core_rows
 from .operator import Operator, Result
+from .result import Flawed
 from .samples import MAGNITUDE, Samples
 from .snapshots import Snapshot, read_snapshot
 
@@ -188,12 +189,17 @@ class Stream:
         for name, column in columns.items():
             if getattr(column, "base", batch) is batch:  # the next call would overwrite it
                 columns[name] = np.array(column)
+        if isinstance(result, Flawed):
+            return self._output(result)
         if result.events or self._unsent:
             return self._output(Result(columns, result.events))
         return Output(columns, [], [], [])
 
     def _output(self, result: Result) -> Output:
         events, self._unsent = _joined(self._unsent, result), {}
+        if isinstance(result, Flawed):
+            self._unsent = events  # they come with the next output
+            raise EpicycleError(result.failures[0][1])
         return Output(dict(result.columns), **events)
 
     def _checked_times(self, times: ArrayLike | None, size: int) -> Floats:

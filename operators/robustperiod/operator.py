@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...schemas.errors import EpicycleError
 from ..contract.bank import Layout
 from ..contract.events import MAX_PERIODS
 from ..contract.operator import Operator, Result
+from ..contract.result import Failures, Flawed
 from ..contract.samples import Samples
 from ..contract.stored import StoredState
 from ..numerics.arrays import Floats, Ints
@@ -20,6 +22,8 @@ from .steady import fundamentals, same_confidence, same_periods, steadied
 
 _SETTLED_SAMPLES = 256
 _WEEK_CYCLES = 20.7  # of a day: the first moment at which the week can be found
+# What samples can cause, LAPACK's errors included. A lack of memory would not repeat in a replay.
+_SEARCH_ERRORS = (ArithmeticError, LookupError, ValueError, RuntimeError, EpicycleError)
 
 
 class RobustPeriod(Operator):
@@ -64,6 +68,7 @@ class RobustPeriod(Operator):
         columns, start = np.empty((len(self.columns), size)), 0
         objects = np.zeros(size, np.int64) if samples.objects is None else samples.objects
         records: list[dict[str, Any]] = []
+        failures: Failures = []
         while True:
             index = intake.advance(
                 state["series"], state["ring"], state["operations"], state["numbers"],
@@ -75,25 +80,32 @@ class RobustPeriod(Operator):
             state["object"][samples.rows[taken]] = objects[taken]
             state["band"][samples.rows[taken]] = samples.hashes[taken]
             if index == size:
-                return Result(dict(zip(self.columns, columns, strict=True)), _events(records))
-            if self._revise(samples.rows[index], samples.hashes[index]):
-                records.append(self._record(samples.rows[index], index))
+                named = dict(zip(self.columns, columns, strict=True))
+                return _result(named, records, failures)
+            row, name_hash = samples.rows[index], samples.hashes[index]
+            try:
+                if self._revise(row, name_hash):
+                    records.append(self._record(row, index))
+            except _SEARCH_ERRORS as error:
+                self._plan_search(row, name_hash, holds=False)
+                state["series"][row]["has_due_time"] = False
+                failures.append(_failure(index, error))
             start = index + 1
 
     def flush(self, rows: Ints) -> Result:
-        records = []
+        records, failures = [], []
         for index, row in enumerate(rows):
             series = self.state["series"][row]
             if not series["begun"]:
                 continue
-            if not series["searched"]:
-                found, sharing = self._search(row, self._samples(row))
-                for one in sharing:  # a band that ends later will find this one gone
-                    self._hold(one, found)
-                    self.state["series"][one]["searched"] = True
+            try:
+                if not series["searched"]:
+                    self._search_at_the_end(row)
+            except _SEARCH_ERRORS as error:
+                failures.append(_failure(index, error))
             self.state["object"][row] = 0
             records.append(self._record(row, index))
-        return Result(events=_events(records))
+        return _result({}, records, failures)
 
     def migrate(self, stored: StoredState, rows: Ints) -> Result:
         if stored.version == 1:
@@ -117,8 +129,7 @@ class RobustPeriod(Operator):
 
         is_young = len(own.times) < self.params.window
         holds = same_periods(held, found, span) and bool(found or not is_young)
-        schedule = self.params.window, self.params.every, int(name_hash)
-        series["due"] = intake.next_search(int(series["count"]), holds, *schedule)
+        self._plan_search(row, name_hash, holds)
         series["due_time"] = own.times[0] + _WEEK_CYCLES * found[0].period if found else 0.0
         series["has_due_time"] = bool(found) and is_young and series["due_time"] > series["time"]
 
@@ -133,6 +144,17 @@ class RobustPeriod(Operator):
         series["sent"], series["sent_confidence"] = series["periods"], confidence
         series["announced"] = True
         return True
+
+    def _plan_search(self, row: int, name_hash: int, holds: bool) -> None:
+        series = self.state["series"][row]
+        schedule = self.params.window, self.params.every, int(name_hash)
+        series["due"] = intake.next_search(int(series["count"]), holds, *schedule)
+
+    def _search_at_the_end(self, row: int) -> None:
+        found, sharing = self._search(row, self._samples(row))
+        for one in sharing:  # a band that ends later will find this one gone
+            self._hold(one, found)
+            self.state["series"][one]["searched"] = True
 
     def _search(
         self, row: int, own: Band, known: list[float] | None = None
@@ -194,5 +216,11 @@ def _unpadded(periods: Floats) -> list[float]:
     return [period for period in periods.tolist() if period]
 
 
-def _events(records: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"periods": records} if records else {}
+def _failure(index: int, error: Exception) -> tuple[int, str]:
+    cause = f"{type(error).__name__}: {error}"
+    return index, f"a search failed ({cause}); the series keeps its samples and earlier periods"
+
+
+def _result(columns: dict[str, Any], records: list[dict[str, Any]], failures: Failures) -> Result:
+    events = {"periods": records} if records else {}
+    return Flawed(columns, events, failures) if failures else Result(columns, events)

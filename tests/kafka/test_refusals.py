@@ -37,7 +37,7 @@ def test_input_that_retention_has_deleted(stopped):
 def test_corrupt_state_and_state_from_a_newer_release(stopped):
     changelog = f"{stopped.name}-source-changelog"
     progress = stopped.records(changelog)[-1].value
-    stopped.produce(changelog, [(0, b"progress", progress.replace(b'"version":2', b'"version":9'))])
+    stopped.produce(changelog, [(0, b"progress", progress.replace(b'"version":3', b'"version":9'))])
     assert "run the newer release" in stopped.refusal("--recover")
     damaged = Progress(f"{stopped.name}.samples", 80, 80, slot=0, blocks=1).encoded()
     stopped.produce(changelog, [(0, b"block-0-0", b"junk"), (0, b"progress", damaged)])

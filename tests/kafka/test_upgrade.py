@@ -58,7 +58,7 @@ def finish_the_night(rig, start, *settings):
 def test_after_a_clean_stop(rig, version):
     worker = finish_the_night(rig, put_back(rig, "stopped", version))
     assert "WARNING" not in worker.log
-    assert orjson.loads(rig.records(f"{rig.name}-source-changelog")[-1].value)["version"] == 2
+    assert orjson.loads(rig.records(f"{rig.name}-source-changelog")[-1].value)["version"] == 3
 
 
 def test_after_a_kill_before_the_first_checkpoint(rig):

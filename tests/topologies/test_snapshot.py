@@ -87,8 +87,8 @@ def test_corrupt_state_is_refused(damage):
 
 def test_state_of_a_newer_format_is_refused():
     (block,) = stored(tally())
-    with pytest.raises(StateError, match="format 3.*newer release"):
-        tally().restore([block[:4] + b"\x03" + block[5:]])
+    with pytest.raises(StateError, match="format 4.*newer release"):
+        tally().restore([block[:4] + b"\x04" + block[5:]])
 
 
 def test_state_of_a_newer_operator_is_refused(monkeypatch):

@@ -187,8 +187,8 @@ def test_a_damaged_snapshot_is_refused_and_leaves_the_stream_as_it_was():
     for damaged in (b"", good[:5], good[:-1], good[:-1] + b"?", b"junk"):
         with pytest.raises(EpicycleError, match="corrupt|too short"):
             stream.restore(damaged)
-    with pytest.raises(EpicycleError, match="format 3.*newer release"):
-        stream.restore(good[:4] + b"\x03" + good[5:])
+    with pytest.raises(EpicycleError, match="format 4.*newer release"):
+        stream.restore(good[:4] + b"\x04" + good[5:])
     with pytest.raises(EpicycleError, match="give it to Stream.restore"):
         Ebin().restore(0, good)
     assert stream.snapshot() == good

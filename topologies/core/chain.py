@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...operators.contract.bank import Bank
 from ...operators.contract.events import as_records
 from ...operators.contract.operator import Result
+from ...operators.contract.result import Failures, with_failures
 from ...operators.contract.samples import EARLIER, Samples
 from ...operators.incidents.operator import Incidents, Readings
 from ...operators.numerics.arrays import Floats, Ints
@@ -20,7 +21,7 @@ from ...schemas.source import Source
 from ..spec.plan import EVERY_SOURCE, Step
 from .batch import Columns
 from .declarations import Codes
-from .guard import Failures, Guard, Runner
+from .guard import Guard, Runner
 from .reader import Reader, between_restarts
 from .roster import Roster
 
@@ -69,7 +70,8 @@ class Link:
         self.operator = step.operator(**step.params)
         failed = Bank({"failed": (np.bool_, ())})
         self.banks = [self.operator.state, failed]
-        # Our own kernels cannot raise, which spares them the guard's copy of their state.
+        # Our kernels cannot raise, and our Python catches its own failures, so neither needs the
+        # guard's copy of its state.
         self.is_built_in = step.is_built_in
         self.runner: Runner | None = None if self.is_built_in else Guard(self.operator, failed)
         self.clock = Clock() if step.stream == step.input != EVERY_SOURCE else None
@@ -120,10 +122,12 @@ class Link:
             samples = samples._replace(values=np.where(skipped, np.nan, samples.values))
         if self.reader is not None:
             return self.reader.operator._watch(samples, readings or self.reader.read(samples)), []
-        return self.runner.update(samples) if self.runner else (self.operator.update(samples), [])
+        if self.runner:
+            return self.runner.update(samples)
+        return with_failures(self.operator.update(samples))
 
     def flush(self, rows: Ints) -> tuple[Result, Failures]:
-        return self.runner.flush(rows) if self.runner else (self.operator.flush(rows), [])
+        return self.runner.flush(rows) if self.runner else with_failures(self.operator.flush(rows))
 
 
 class Chain:

@@ -9,11 +9,9 @@ import orjson
 from ...operators.contract.bank import Bank
 from ...operators.contract.events import REQUIRED_FIELDS, as_records
 from ...operators.contract.operator import Operator, Result
+from ...operators.contract.result import Failures
 from ...operators.contract.samples import Samples
 from ...operators.numerics.arrays import Ints
-
-Failures = list[tuple[int, str]]
-"""The position of each sample, or ending series, that the operator could not take, and why."""
 
 _Parts = list[tuple[Ints, Result]]
 _STILL_FAILED = "the operator failed on an earlier sample of this series; end the series to retry"

@@ -4,7 +4,6 @@ import math
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
-from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
@@ -21,9 +20,10 @@ from ..bulk.records import Keyed, unpacked
 from ..bulk.singles import read_singles
 from ..spec.topology import Topology, components_format, notice_maker, planned_steps, source_name
 from ..state import snapshot
-from ..state.manifest import StoredStep
+from ..state.manifest import Manifest, StoredStep
 from .batch import Columns, Entries, Entry, SingleEntries
 from .chain import Link
+from .code_digest import code_digest
 from .dates import to_seconds
 from .emitter import EVENTS_THAT_CLOSE, Emitter, Outputs, Trace
 from .gate import Admission
@@ -38,16 +38,8 @@ Tap = Callable[[Trace], None] | None
 
 _BATCH_SAMPLES = 16_384  # so that a batch stays in the cache from one step to the next
 _BLOCK_RECORDS = 4096  # that are objects at a time, so that those stay in the cache
-_SETTINGS_THAT_COMPUTE = {
-    "lateness",
-    "idle",
-    "magnitudes",
-    "time_system",
-    "time_zone",
-    "fields",
-    "max_series",
-    "max_memory",
-}
+# Of a source. All its other settings can change what is computed from a record.
+_WHERE_RECORDS_LIE = {"topic", "broker", "group", "login", "start", "registry", "schema_wait"}
 # A series' last search for periods takes some 15 ms. A record ends this many idle ones, and one
 # more for each new name in it, so that new names cannot outrun the sweep.
 _FEWEST_ENDS, _MOST_ENDS = 32, 1024
@@ -383,6 +375,15 @@ def clear_state(pipeline: Pipeline) -> None:
     pipeline._reset()
 
 
+def manifest_of(pipeline: Pipeline) -> Manifest:
+    return Manifest.of(pipeline._partition, {})
+
+
+def forgotten_in(pipeline: Pipeline, manifest: Manifest) -> list[str]:
+    """What would be lost if this pipeline, which must be spare, took over from such state."""
+    return snapshot.forgotten(manifest, pipeline._partition)
+
+
 def computation_digest(pipeline: Pipeline) -> int:
     """Equal for two pipelines that would make the same outputs from the same records."""
     source = pipeline._source
@@ -390,5 +391,6 @@ def computation_digest(pipeline: Pipeline) -> int:
         [StoredStep.of(link).to_json(), link.operator.params.model_dump(mode="json")]
         for link in pipeline._chain.links
     ]
-    settings = source.model_dump(mode="json", include=_SETTINGS_THAT_COMPUTE)
-    return zlib.crc32(orjson.dumps([version("epicycle"), settings, steps]))
+    settings = source.model_dump(mode="json", exclude=_WHERE_RECORDS_LIE | {"schema_file"})
+    code = code_digest(step.operator for step in pipeline._steps)
+    return zlib.crc32(orjson.dumps([code, settings, steps]))

@@ -20,6 +20,9 @@ _ONLY_ROW = np.zeros(1, np.int64)
 _Part = tuple[list[StepResult], Ints]  # with the position in the batch of each of its causes
 
 
+RESTART_REASONS = ("clock_returned", "long_gap", "clock_reset")
+
+
 class Restart(NamedTuple):
     position: int  # of the sample with which the series has left its timeline
     time: float  # of that sample

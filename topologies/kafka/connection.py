@@ -14,11 +14,13 @@ from aiokafka.abc import AbstractTokenProvider
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import create_conn
 from aiokafka.errors import KafkaConnectionError, KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from ...schemas.environment import Variables
 from ...schemas.errors import EpicycleError, suggest
 from ...schemas.outputs import LARGEST_RECORD_BYTES
 from ...schemas.source import Source
+from .links import make_resilient
 from .protocol import ask_only_for_own_topics
 
 DEFAULT_BROKER = "127.0.0.1:9092"
@@ -30,6 +32,7 @@ SEE_ADMIN = "`epicycle check --admin` prints the topics and ACLs that an adminis
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 _ADDRESS = re.compile(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+))(?::(\d{1,5}))?")
+_EXTENSION = re.compile(r"(?!auth=)[A-Za-z]+=[!-~ ]+")  # as in RFC 7628
 _PROBE_SECONDS = 5
 _STAGGER_SECONDS = 0.25  # as between the addresses of one host in RFC 8305
 
@@ -82,10 +85,19 @@ class Connection:
         host, _, port = server.rpartition(":")
         try:
             async with asyncio.timeout(_PROBE_SECONDS):
-                (await create_conn(host.strip("[]"), int(port), **self.security)).close()
+                link = await create_conn(host.strip("[]"), int(port), **self.security)
+                try:
+                    if self._has_token and not await _takes_requests(link):
+                        return server, _refused_token(self.variables)
+                finally:
+                    link.close()
         except (*TRANSIENT, EOFError, ValueError) as error:
             return server, _why(error, self.variables, "ssl_context" in self.security)
         return server, None
+
+    @property
+    def _has_token(self) -> bool:
+        return "sasl_oauth_token_provider" in self.security
 
     def consumer(self, **options: Any) -> Any:
         """One that reads only what is committed, and belongs to no group."""
@@ -115,14 +127,16 @@ class Connection:
     @asynccontextmanager
     async def _running(self, kind: Any, stop: str, **options: Any) -> AsyncIterator[Any]:
         """aiokafka's clients can wait for ever on a broker that is gone, to start and to stop."""
+        probes = self.servers[1:] or self._has_token
         client = kind(
-            bootstrap_servers=await self._answering_server() if self.servers[1:] else self.servers,
+            bootstrap_servers=await self._answering_server() if probes else self.servers,
             client_id="epicycle",
             request_timeout_ms=int(1000 * REQUEST_SECONDS),
             **self.security,
             **options,
         )
         ask_only_for_own_topics(client)
+        make_resilient(client)
         try:
             async with asyncio.timeout(REQUEST_SECONDS):
                 await client.start()
@@ -133,6 +147,21 @@ class Connection:
             stopping = asyncio.ensure_future(getattr(client, stop)())
             stopping.add_done_callback(lambda done: done.cancelled() or done.exception())
             await asyncio.wait([stopping], timeout=1)
+
+
+async def _takes_requests(link: Any) -> bool:
+    """aiokafka takes the broker's refusal of a token for a login that has succeeded."""
+    try:
+        return bool((await link.send(MetadataRequest([]))).brokers)
+    except KafkaError:
+        return False
+
+
+def _refused_token(variables: Variables) -> str:
+    return (
+        f"it refused the login; check that {variables.name('SASL_TOKEN')} has not expired, and "
+        f"whether the cluster needs {variables.name('SASL_EXTENSIONS')}"
+    )
 
 
 def _why(error: BaseException, variables: Variables, has_tls: bool) -> str:
@@ -201,6 +230,13 @@ def _tls_context(variables: Variables) -> ssl.SSLContext:
 class _Token(AbstractTokenProvider):
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
+        pairs = [pair.strip() for pair in (variables.setting("SASL_EXTENSIONS") or "").split(",")]
+        if not all(map(_EXTENSION.fullmatch, filter(None, pairs))):
+            raise KafkaProblem(f"write {variables.name('SASL_EXTENSIONS')} as KEY=VALUE,KEY=VALUE")
+        self._extensions = dict(pair.split("=", 1) for pair in pairs if pair)
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
 
     async def token(self) -> str:
         """Read for each new connection, so that whatever renews the file need not tell us."""

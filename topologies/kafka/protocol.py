@@ -1,4 +1,4 @@
-"""Requests that aiokafka lacks. All use of its private parts is here and in `seam`.
+"""Requests that aiokafka lacks, which take private parts of it.
 
 Its own metadata request has no topic ids, lets a broker create each topic that it names, and lists
 the whole cluster if it names none.
@@ -27,7 +27,7 @@ from aiokafka.protocol.types import (
     TaggedFields,
 )
 
-_ANSWER_SECONDS = 4.0  # after which another broker is asked
+_ANSWER_SECONDS = 1.0  # after which another broker is asked as well
 _CREATE_SECONDS = 15.0
 
 
@@ -38,7 +38,7 @@ class TopicMetadata(NamedTuple):
 
 def ask_only_for_own_topics(client: Any) -> None:
     """Give a consumer, producer or admin client that has not started our metadata request."""
-    inner = _inner(client)
+    inner = inner_client(client)
     inner._metadata_update = partial(_update_metadata, inner)
 
 
@@ -54,7 +54,7 @@ async def describe(
 
     The leader of the partition `leader_of` is asked first, as other brokers may be behind it.
     """
-    inner = _inner(client)
+    inner = inner_client(client)
     first = leader_of and inner.cluster.leader_for_partition(leader_of)
     answer = await _ask(inner, _MetadataWithIds(None if topics is None else list(topics)), first)
     found = {}
@@ -71,7 +71,7 @@ async def create_topic(
     client: Any, topic: str, partitions: int, replicas: int, config: Mapping[str, str], dry: bool
 ) -> Any:
     """Returns the broker's refusal, if any. With -1 replicas, it takes its own default."""
-    inner = _inner(client)
+    inner = inner_client(client)
     wanted: Any = [(topic, partitions, replicas, [], list(config.items()))]
     request = _CreateTopics(wanted, int(1000 * _CREATE_SECONDS), dry)
     controller = inner.cluster.controller
@@ -80,24 +80,35 @@ async def create_topic(
     return errors.for_code(code)(message or "") if code else None
 
 
-def _inner(client: Any) -> Any:
+def inner_client(client: Any) -> Any:
     return client.client if hasattr(client, "client") else client._client
 
 
 async def _ask(
     inner: Any, request: Any, first: int | None = None, seconds: float = _ANSWER_SECONDS
 ) -> Any:
+    """The first answer counts. A broker that fails or is silent makes way for the next."""
     nodes = [broker.nodeId for broker in inner.cluster.brokers()]
     random.shuffle(nodes)
-    problem: Exception = errors.KafkaConnectionError("no broker is known")
-    for node in sorted(nodes, key=lambda node: node != first):
-        try:
-            async with asyncio.timeout(seconds if len(nodes) > 1 else None):
-                # On the connection that does not wait for records.
-                return await inner.send(node, request, group=ConnectionGroup.COORDINATION)
-        except (errors.KafkaError, OSError) as error:
-            problem = error
-    raise problem
+    nodes.sort(key=lambda node: node == first)
+    problem: BaseException = errors.KafkaConnectionError("no broker is known")
+    pending = set[asyncio.Task[Any]]()
+    try:
+        while nodes or pending:
+            if nodes:  # on the connection that does not wait for records
+                sent = inner.send(nodes.pop(), request, group=ConnectionGroup.COORDINATION)
+                pending.add(asyncio.create_task(sent))
+            done, pending = await asyncio.wait(
+                pending, timeout=seconds if nodes else None, return_when=asyncio.FIRST_COMPLETED
+            )
+            for asked, error in [(asked, asked.exception()) for asked in done]:
+                if not isinstance(error, errors.KafkaError | OSError):
+                    return asked.result()
+                problem = error
+        raise problem
+    finally:
+        for asked in pending:
+            asked.cancel()
 
 
 async def _update_metadata(inner: Any, cluster: Any, topics: Iterable[str] | None) -> bool:

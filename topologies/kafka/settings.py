@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ...schemas.settings import Duration, Settings
+from ...schemas.times import duration_seconds
 
 
 class KafkaSettings(Settings):
@@ -52,8 +53,25 @@ class KafkaSettings(Settings):
         description="A worker that does not answer for this long loses its partitions to the "
         "others.",
     )
+    standbys: int = Field(
+        0,
+        ge=0,
+        le=8,
+        description="The number of other workers that keep a warm copy of each partition, ready to "
+        "take it over.",
+    )
+    stall_after: Duration = Field(
+        "10s",
+        description="A partition that has records waiting and makes no progress for this long is "
+        "reported as stalled.",
+    )
     outage_limit: Duration = Field(
         "2min",
         description="A worker that cannot reach Kafka for this long exits. So does `publish`, but "
         "only if this is set.",
     )
+
+    @property
+    def _stall_seconds(self) -> float:
+        """Progress shows only in commits."""
+        return duration_seconds(self.stall_after) + 2 * duration_seconds(self.commit_interval)

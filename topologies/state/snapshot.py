@@ -80,8 +80,7 @@ def read(
 
     Returns a note for all that does not carry over, and the bins and alerts that cannot stay open.
     """
-    reader = BlockReader(blocks)
-    manifest = Manifest.from_json(_unframed(reader), reader.format_version)
+    manifest = read_manifest(reader := BlockReader(blocks))
     if change := _change_of_series(manifest.max_bands, partition.roster.max_bands):
         partition = Partition(partition.source, [], manifest.max_bands)  # only to close them in
     emitter = emitter_of(partition.roster)
@@ -90,6 +89,17 @@ def read(
         note = f"{change}, so the {manifest.series:,} stored series end and all steps start empty"
         return [note, *upgrade.losses], emitter.outputs
     return upgrade.notes, emitter.outputs
+
+
+def read_manifest(reader: BlockReader) -> Manifest:
+    return Manifest.from_json(_unframed(reader), reader.format_version)
+
+
+def forgotten(manifest: Manifest, partition: Partition) -> list[str]:
+    """The notes that `read` would give about what has been learnt and cannot be kept."""
+    if change := _change_of_series(manifest.max_bands, partition.roster.max_bands):
+        return [change]
+    return Upgrade(manifest.steps, partition.chain, lambda size: memoryview(bytes(size))).forgotten
 
 
 def _change_of_series(stored_bands: int, max_bands: int) -> str | None:

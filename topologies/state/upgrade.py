@@ -38,6 +38,7 @@ class Upgrade:
         self._closed_for_field: set[tuple[str, float]] = set()
         self.notes: list[str] = []
         self.losses: list[str] = []  # those of the notes that are about open bins and alerts
+        self.forgotten: list[str] = []  # and those that are about a step which loses its state
         unmatched = {step.name: step for step in stored_steps}
         for link in chain.links:
             if (stored := unmatched.pop(link.step.name, None)) is None:
@@ -46,6 +47,7 @@ class Upgrade:
                 self._match(stored, link)
         for stored in unmatched.values():
             self.notes.append(f"step {stored.name} is gone, and its state is dropped")
+            self.forgotten.append(self.notes[-1])
             self._prepare_retirement(stored, None)
 
     @property
@@ -81,6 +83,7 @@ class Upgrade:
             changes = [f"input changed from {stored.input} to {link.step.input}"]
         if changes:
             self.notes.append(f"step {stored.name} starts afresh, as {' and '.join(changes)}")
+            self.forgotten.append(self.notes[-1])
             self._prepare_retirement(stored, link.step)
             return
         self._kept[stored.name] = link

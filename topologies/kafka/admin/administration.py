@@ -14,6 +14,8 @@ from .topics import (
     marks_topic,
     output_settings,
     positions_topic,
+    relay_settings,
+    relay_topic,
     source_settings,
     start_topic,
     state_settings,
@@ -59,6 +61,7 @@ def _topics(topology: Topology) -> Iterator[str]:
         if source.is_copied:
             yield from create(keyed_topic(topology, name), source_settings(kafka))
             yield from create(positions_topic(topology, name), state_settings(kafka), 1)
+            yield from create(relay_topic(topology, name), relay_settings())
         if source.skips_backlog:
             yield from create(start_topic(topology, name), state_settings(kafka), 1)
         yield from create(changelog_topic(topology, name), state_settings(kafka))
@@ -77,7 +80,8 @@ def _acls(topology: Topology) -> Iterator[str]:
     for name, source in topology.sources.items():
         if not source.broker:
             yield _source_acl(topology, name)
-        for topic in internal_topics(topology, name):
+        relays = [relay_topic(topology, name)] * source.is_copied
+        for topic in [*internal_topics(topology, name), *relays]:
             yield _acl("topic", topic, "Read", "Write", "DescribeConfigs")
     for output, topic in topology.outputs.items():
         read = ["Read"] * (output in _READ_AT_AN_UPGRADE)

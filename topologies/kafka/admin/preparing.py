@@ -19,7 +19,10 @@ from .topics import (
     changelog_topic,
     keyed_topic,
     output_settings,
+    partition_count,
     positions_topic,
+    relay_settings,
+    relay_topic,
     source_settings,
     start_topic,
     state_settings,
@@ -69,6 +72,15 @@ async def prepare_table(connection: Connection, topic: str, settings: KafkaSetti
         facts = await _ensure(admin, topic, 1, settings, state_settings(settings))
     require_kept(topic, facts.config)
     return facts
+
+
+async def prepare_relay(connection: Connection, topology: Topology, source: str) -> TopicFacts:
+    """With a partition for each worker that there can be."""
+    topic, settings = relay_topic(topology, source), topology.kafka
+    async with connection.admin() as admin:
+        async with asyncio.timeout(REQUEST_SECONDS):
+            partitions = await partition_count(admin, keyed_topic(topology, source))
+        return await _ensure(admin, topic, partitions or 1, settings, relay_settings())
 
 
 async def prepare_worker(connection: Connection, topology: Topology) -> dict[str, TopicFacts]:

@@ -18,6 +18,7 @@ DEFAULT_PARTITIONS = 4
 _MEBIBYTE = 2**20  # Kafka's own limit on a batch of records is just above this
 _SOURCE_BYTES = 20 * _MEBIBYTE  # above the limit on records, so that we and not Kafka refuse one
 _SEGMENT_BYTES = 64 * _MEBIBYTE  # Kafka does not compact the segment it is writing
+_RELAY_RETENTION = "1h"  # its records are read at once, and can be made again
 
 
 class TopicFacts(NamedTuple):
@@ -52,6 +53,11 @@ def positions_topic(topology: Topology, source: str) -> str:
     return f"{topology.name}-{source}-positions"
 
 
+def relay_topic(topology: Topology, source: str) -> str:
+    """It carries decoded records to the worker that copies a source."""
+    return f"{topology.name}-{source}-relay"
+
+
 def start_topic(topology: Topology, source: str) -> str:
     """It says where `source.start` lay when the first worker looked."""
     return f"{topology.name}-{source}-start"
@@ -83,7 +89,8 @@ def internal_topics(topology: Topology, source: str) -> list[str]:
 def written_topics(topology: Topology) -> set[str]:
     internal = (topic for name in topology.sources for topic in internal_topics(topology, name))
     on_call = marks_topic(topology), deliveries_topic(topology)
-    return {*internal, *on_call, *topology.outputs.values()}
+    relays = (relay_topic(topology, name) for name in topology.sources)
+    return {*internal, *relays, *on_call, *topology.outputs.values()}
 
 
 def is_source_topic(topology: Topology, source: str, topic: str) -> bool:
@@ -114,6 +121,11 @@ def source_settings(settings: KafkaSettings) -> TopicSettings:
 def output_settings(settings: KafkaSettings, output: str) -> TopicSettings:
     """Only a dead letter loses anything by being cut to fit."""
     return _log_settings(settings, LARGEST_RECORD_BYTES if output == "dead-letters" else None)
+
+
+def relay_settings() -> TopicSettings:
+    wished = {"cleanup.policy": ("delete",), "retention.ms": (_milliseconds(_RELAY_RETENTION),)}
+    return TopicSettings({}, wished | {"segment.bytes": (str(_SEGMENT_BYTES),)})
 
 
 def state_settings(settings: KafkaSettings) -> TopicSettings:

@@ -7,7 +7,9 @@ nor its registry, and its topics may come, grow and go.
 import asyncio
 import math
 import time
-from contextlib import AsyncExitStack
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,11 +24,15 @@ from ..connection import RECOVER, REQUEST_SECONDS, KafkaProblem
 from ..readers.reading import bounds, require_ids
 from ..workers.changelog import latest_record
 from ..workers.context import Context, log
+from ..workers.stalls import Wait, Waits, Where
+from ..writers.batches import Written
 from ..writers.writing import commit
-from .merge import Merger, merging_consumer
+from .feeds import Offsets, SourceFeed, merging_consumer
+from .merge import HOLD_SECONDS, Merger
 from .origin import Origin
 from .positions import POSITIONS_KEY, UNKNOWN, Positions, TopicPosition
-from .routing import Router
+from .routing import Routed, Router
+from .team import Session, Team
 
 _BACKLOG_BYTES = 16 * 2**20  # at which a commit is due whatever the time
 _RETRY_SECONDS, _WARNING_SECONDS = 1.0, 60.0  # while a registry or a foreign cluster is away
@@ -34,42 +40,60 @@ _BANDS_TOGETHER = "bands together"  # a note on the group's offsets, which the f
 
 
 class Copier:
-    """One worker does this for the whole source, since order needs all its partitions."""
+    """One worker does this for the whole source, since order needs all its partitions.
+
+    The others of its cohort each fetch and decode a share, which is most of the work.
+    """
 
     def __init__(self, context: Context, source: str) -> None:
         self._context, self._name = context, source
         self._source = context.topology.sources[source]
         self._target = keyed_topic(context.topology, source)
         self._is_wanted = partial(is_source_topic, context.topology, source)
+        self._origin, self._team = Origin(context, source), Team(context, source)
+        self._stored = Positions({})
+        self._session = Session("", {}, {})
+        self._activity, self._awaited = "fetch", ""
         self._warned_at = -math.inf
         self.place = TopicPartition(positions_topic(context.topology, source), 0)
         self.committed: int | None = None
         self.ready = False
         self.stop_by: float | None = None
 
-    async def run(self) -> None:
-        context, origin = self._context, Origin(self._context, self._name)
-        if self._source.broker:
-            await self._await_cluster(origin)
-        async with AsyncExitStack() as stack:
-            producer = context.transactional(f"{self._target}-shuffle")
-            self._producer = await stack.enter_async_context(producer)
-            self._stored = known = await self._load()
-            await stack.enter_async_context(origin.connected())
-            while self.stop_by is None:
-                await self._commit(await self._resumed(origin, known), self._router(), every=True)
-                self.committed, self.ready = 0, True
-                await self._copy(origin)
-                known = self._stored.moved(self._stored.offsets, origin.ends)
+    def waits(self) -> Waits:
+        """One partition may rightly wait for the others, so only the whole copy can be stuck."""
+        origin, offsets = self._origin, self._stored.offsets
+        waits: dict[Where, Wait] = {
+            place: Wait(offset, "open_transaction")
+            for place, offset in offsets.items()
+            if origin.ends.get(place, math.inf) <= offset < origin.written.get(place, 0)
+        }
+        if not self.ready or any(at < origin.ends.get(place, 0) for place, at in offsets.items()):
+            is_let_down = any(feed.silent_seconds > 1 for feed in self._session.feeds.values())
+            cause = self._awaited or ("share" if is_let_down else self._activity)
+            waits[str(self._source.topic), "all"] = Wait(sum(offsets.values()) or None, cause)
+        return waits
 
-    async def _await_cluster(self, origin: Origin) -> None:
+    async def run(self) -> None:
+        context, origin = self._context, self._origin
+        async with context.transactional(f"{self._target}-shuffle") as self._producer:
+            self._stored = known = await self._load()
+            if self._source.broker:
+                await self._await_cluster()
+            async with origin.connected():
+                while self.stop_by is None:
+                    await self._copy(await self._resumed(origin, known))
+                    known = self._stored.moved(self._stored.offsets, origin.ends)
+
+    async def _await_cluster(self) -> None:
         """However long it takes: a survey may switch its brokers off for the day."""
+        self.committed = 0  # this wait does not count towards `outage_limit`
         while True:
             try:
-                return await origin.connection.check()
+                return await self._origin.connection.check()
             except KafkaProblem as error:
-                self.committed = 0  # this wait does not count towards `outage_limit`
-                await self._wait_out(error)
+                await self._wait_out(error, "source_away")
+                await self._commit(self._stored)
 
     async def _load(self) -> Positions:
         async with self._context.connection.consumer() as consumer:
@@ -129,52 +153,68 @@ class Copier:
             log.info("waiting for a topic %s", self._source.topic)
         return positions
 
-    async def _copy(self, origin: Origin) -> None:
-        """Until the source's topics change. What is not committed by then is read again."""
-        starts = self._stored.offsets
-        async with origin.watched(lambda: self._stored.offsets) as changed:
-            while not starts and self.stop_by is None and not changed():
-                await asyncio.sleep(0.1)
-            if not starts:
-                return
-            async with merging_consumer(origin.connection, len(starts)) as consumer:
-                merger = Merger(consumer, self._source.decoder(waits=True), starts)
-                while self.stop_by is None and not changed():
-                    router = await self._gather(merger)
-                    reached = merger.reached
-                    if moved := [p for p, at in self._stored.offsets.items() if reached[p] != at]:
-                        ids = {place.topic: self._stored.topics[place.topic].id for place in moved}
-                        await require_ids(consumer, ids, moved[0])
-                    await self._commit(self._stored.moved(reached, origin.ends), router)
+    async def _copy(self, positions: Positions) -> None:
+        """Until the topics or the helpers change. What is not committed by then is read again."""
+        origin, starts = self._origin, positions.offsets
+        async with self._team.session(starts) as self._session:
+            name, _, feeds = self._session
+            await self._commit(replace(positions, session=name, sharers=tuple(feeds)), every=True)
+            self.committed, self.ready, self._awaited = 0, True, ""
+            async with origin.watched(lambda: self._stored.offsets) as changed:
 
-    async def _gather(self, merger: Merger) -> Router:
-        router = self._router()
+                def goes_on() -> bool:
+                    has_changed = changed() or self._team.has_changed(self._session)
+                    return self.stop_by is None and not has_changed
+
+                if starts:
+                    await self._merge(starts, goes_on)
+                while not starts and goes_on():
+                    await asyncio.sleep(0.1)
+                    await self._commit(self._stored)
+
+    async def _merge(self, starts: Offsets, goes_on: Callable[[], bool]) -> None:
+        _, own, relayed = self._session
+        route = Router(self._context, self._name, self._stored.bands_apart).route
+        async with merging_consumer(self._origin.connection, len(own)) as consumer:
+            feed = SourceFeed(consumer, self._source.decoder(waits=True), route, own)
+            merger = Merger[Routed]([feed, *relayed.values()], starts, HOLD_SECONDS)
+            while goes_on():
+                counted, records = feed.records_read, await self._gather(merger)
+                reached = merger.reached
+                if moved := [p for p, at in self._stored.offsets.items() if reached[p] != at]:
+                    ids = {place.topic: self._stored.topics[place.topic].id for place in moved}
+                    await require_ids(consumer, ids, moved[0])
+                await self._commit(self._stored.moved(reached, self._origin.ends), records)
+                self._context.metrics.copied_records.inc(feed.records_read - counted)
+
+    async def _gather(self, merger: Merger[Routed]) -> list[Routed]:
+        records, size = list[Routed](), 0
         due = time.monotonic() + duration_seconds(self._context.topology.kafka.commit_interval)
         while True:
             try:
-                messages = await merger.read()
+                released = await merger.read()
             except RegistryUnavailable as error:
-                await self._wait_out(error)
-                return router
-            self.ready = True
-            if messages:
-                await self._context.compute(router.add, messages)
-            if time.monotonic() >= due or router.bytes >= _BACKLOG_BYTES:
-                return router
+                await self._wait_out(error, "registry")
+                return records
+            self.ready, self._awaited = True, ""
+            records += released
+            size += sum(len(record.value) for record in released)
+            if time.monotonic() >= due or size >= _BACKLOG_BYTES:
+                return records
 
-    async def _wait_out(self, error: EpicycleError) -> None:
-        self.ready = False
+    async def _wait_out(self, error: EpicycleError, cause: str) -> None:
+        self.ready, self._awaited = False, cause
         if time.monotonic() - self._warned_at >= _WARNING_SECONDS:
             self._warned_at = time.monotonic()
             log.warning("%s; records wait for it", error)
         await asyncio.sleep(_RETRY_SECONDS)
 
-    def _router(self) -> Router:
-        return Router(self._context, self._name, self._stored.bands_apart)
-
-    async def _commit(self, positions: Positions, router: Router, every: bool = False) -> None:
+    async def _commit(
+        self, positions: Positions, records: Sequence[Routed] = (), every: bool = False
+    ) -> None:
         """With `every`, the group gets all its offsets, and not only those that have moved."""
-        if positions == self._stored and not every:
+        stalls = self._context.stalls.findings((Copier, self.place))
+        if (positions := replace(positions, stalls=tuple(stalls))) == self._stored and not every:
             return
         context, before = self._context, {} if every else self._stored.offsets
         note = "" if positions.bands_apart else _BANDS_TOGETHER
@@ -183,8 +223,14 @@ class Copier:
             for place, offset in positions.offsets.items()
             if offset != before.get(place) and not self._source.broker
         }
-        outbox = router.outbox | {self.place: [(POSITIONS_KEY, positions.encoded())]}
+        outbox = defaultdict[TopicPartition, list[Written]](list)
+        for record in records:
+            if record.place is not None:
+                outbox[record.place].append((record.key, record.value))
+        outbox[self.place] = [(POSITIONS_KEY, positions.encoded())]
+        self._activity = "commit"
         await commit(self._producer, outbox, context.limits, offsets, context.group)
-        self._stored = positions
-        for reason, count in router.dead_letter_reasons.items():
-            context.metrics.dead_letters(reason).inc(count)
+        self._stored, self._activity = positions, "fetch"
+        for record in records:
+            if record.refusal:
+                context.metrics.dead_letters(record.refusal).inc()

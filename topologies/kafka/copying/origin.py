@@ -10,8 +10,9 @@ from aiokafka import TopicPartition
 from ..admin.topics import source_topics
 from ..connection import REQUEST_SECONDS, TRANSIENT
 from ..protocol import TopicMetadata
+from ..readers.reading import reading_ends
 from ..workers.context import Context, log
-from .merge import Offsets
+from .feeds import Offsets
 from .positions import Extent
 
 _WATCH_SECONDS = 1.0
@@ -29,10 +30,15 @@ class Origin:
         self._listing_due = 0.0
         self.ends: dict[TopicPartition, int] = {}
         """Of each partition, as last seen."""
+        self.written: dict[TopicPartition, int] = {}
+        """The same, with the records of open transactions."""
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        async with self.connection.consumer() as self._consumer:
+        async with (
+            self.connection.consumer() as self._consumer,
+            reading_ends(self.connection) as self._ends_of,
+        ):
             yield
 
     async def extents(self, expected: Collection[str]) -> dict[str, Extent]:
@@ -49,7 +55,7 @@ class Origin:
         every = [place for own in places.values() for place in own]
         async with asyncio.timeout(REQUEST_SECONDS):
             firsts = await self._consumer.beginning_offsets(every)
-            self.ends = await self._consumer.end_offsets(every)
+            await self._read_ends(every)
         return {
             name: Extent(
                 self._topics[name].id, [firsts[p] for p in own], [self.ends[p] for p in own]
@@ -76,6 +82,11 @@ class Origin:
             if not survey.cancel():
                 survey.exception()  # it has been dealt with
 
+    async def _read_ends(self, places: list[TopicPartition]) -> None:
+        found = await self._ends_of(places)
+        self.ends = {place: ends.stable for place, ends in found.items()}
+        self.written = {place: ends.written for place, ends in found.items()}
+
     async def _list(self) -> dict[str, TopicMetadata]:
         started = time.thread_time()
         async with asyncio.timeout(REQUEST_SECONDS):
@@ -87,14 +98,14 @@ class Origin:
     async def _survey(self, copied: Callable[[], Offsets]) -> bool:
         """Lag comes from the broker, so it grows even while the copy is stuck."""
         while True:
-            lags = {place: self.ends[place] - offset for place, offset in copied().items()}
+            lags = {place: self.written[place] - offset for place, offset in copied().items()}
             self._context.metrics.source_lags(self._name, lags)
             await asyncio.sleep(_WATCH_SECONDS)
             if time.monotonic() >= self._listing_due and await self._list() != self._topics:
                 return True
             try:
                 async with asyncio.timeout(REQUEST_SECONDS / 4):
-                    self.ends = await self._consumer.end_offsets(list(self.ends))
+                    await self._read_ends(list(self.ends))
             except TRANSIENT:
                 if await self._list() != self._topics:
                     return True

@@ -1,7 +1,7 @@
 """How far a source has been copied. It is committed with the copy, on the user's own cluster."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
@@ -43,6 +43,9 @@ class TopicPosition:
 class Positions:
     topics: Mapping[str, TopicPosition]
     bands_apart: bool = False  # the first release gave each band of an object its own partition
+    session: str = ""  # in which the `sharers` each read a part of the source
+    sharers: Sequence[str] = ()
+    stalls: Sequence[str] = ()  # in words, for those who watch from outside
 
     def encoded(self) -> bytes:
         return orjson.dumps({"version": FORMAT_VERSION, **asdict(self)})
@@ -53,7 +56,8 @@ class Positions:
             fields = orjson.loads(data or b"")
             require_known_format(fields["version"])
             topics = {name: TopicPosition(**own) for name, own in fields["topics"].items()}
-            return cls(topics, fields["bands_apart"])
+            lists = (tuple(fields.get(name, ())) for name in ("sharers", "stalls"))
+            return cls(topics, fields["bands_apart"], fields.get("session", ""), *lists)
         except (ValueError, TypeError, KeyError, AttributeError):
             raise StateError("the stored state is corrupt: its positions are unreadable") from None
 

@@ -1,9 +1,8 @@
 """Where in the copy of a source each of its messages goes."""
 
 import zlib
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -17,11 +16,19 @@ from ....schemas.outputs import dead_letter
 from ...spec.topology import planned_steps
 from ..admin.topics import keyed_topic
 from ..workers.context import Context
-from ..writers.batches import Written
+
+
+class Routed(NamedTuple):
+    """A record to write. A dead letter has a `refusal`, and no place if those are switched off."""
+
+    place: TopicPartition | None
+    key: bytes | None
+    value: bytes
+    refusal: str | None = None
 
 
 class Router:
-    """Collects the records of one transaction. The bands of an object share a partition."""
+    """The bands of an object share a partition."""
 
     def __init__(self, context: Context, source: str, bands_apart: bool) -> None:
         self._context, self._topic = context, keyed_topic(context.topology, source)
@@ -29,19 +36,17 @@ class Router:
         fields = context.topology.sources[source].fields
         self._by_object = bool(fields and fields.band) and not bands_apart
         self._takes_objects = planned_steps(context.topology, source)[0].max_bands > 0
-        self.outbox: dict[TopicPartition, list[Written]] = defaultdict(list)
-        self.dead_letter_reasons = Counter[str]()
-        self.bytes = 0
 
-    def add(self, messages: Iterable[tuple[Decoded, Record]]) -> None:
-        for found, record in messages:
-            try:
-                if isinstance(found, RecordError):
-                    raise found
-                for partition, key, value in list(self._parts(found)):
-                    self._put(TopicPartition(self._topic, partition), key, value)
-            except (RecordError, TypeError, UnicodeError) as error:
-                self._refuse(record, error)
+    def route(self, found: Decoded, record: Record) -> list[Routed]:
+        try:
+            if isinstance(found, RecordError):
+                raise found
+            return [
+                Routed(TopicPartition(self._topic, partition), key, value)
+                for partition, key, value in self._parts(found)
+            ]
+        except (RecordError, TypeError, UnicodeError) as error:
+            return [self._refused(record, error)]
 
     def _parts(self, message: Message) -> Iterator[tuple[int, bytes, bytes]]:
         if isinstance(message, Chunk) and message.bands is not None and not self._takes_objects:
@@ -77,15 +82,10 @@ class Router:
             name = series.rsplit(":", 1)[0] if self._by_object else series
         return zlib.crc32(name.encode()) % self._partitions
 
-    def _refuse(self, record: Record, error: Exception) -> None:
+    def _refused(self, record: Record, error: Exception) -> Routed:
         reason, series = getattr(error, "reason", "invalid"), getattr(error, "series", None)
-        self.dead_letter_reasons[reason] += 1
-        if "dead-letters" in self._context.topology.outputs:
-            letter = orjson.dumps(dead_letter(record, reason, str(error), series=series))
-            self._put(
-                self._context.output_place("dead-letters", record.partition), record.key, letter
-            )
-
-    def _put(self, place: TopicPartition, key: bytes | None, value: bytes) -> None:
-        self.outbox[place].append((key, value))
-        self.bytes += len(value)
+        if "dead-letters" not in self._context.topology.outputs:
+            return Routed(None, None, b"", reason)
+        letter = orjson.dumps(dead_letter(record, reason, str(error), series=series))
+        place = self._context.output_place("dead-letters", record.partition)
+        return Routed(place, record.key, letter, reason)

@@ -53,6 +53,11 @@ class Fetching:
             self._records = self._unpacked() if self._next_is_whole() else self._older()
         return self._records
 
+    @property
+    def next_offset(self) -> int:
+        """Of the next record, if `records` has given it."""
+        return self._records[0].offset if self._records else self.position
+
     def take(self, count: int) -> None:
         if count:
             self.position, self._records = (

@@ -4,19 +4,23 @@ import asyncio
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from ....schemas.decoders import Decoded, decode_record
+from ....schemas.errors import StateError
 from ....schemas.messages import Chunk, End, Frame, Sample
-from ....schemas.times import duration_seconds
 from ...spec.topology import Topology
-from ..admin.topics import keyed_topic, partition_count
+from ..admin.topics import keyed_topic, partition_count, positions_topic
 from ..connection import Connection
+from ..copying.positions import POSITIONS_KEY, Positions
+from ..workers.changelog import latest_record
 from .following import Link, in_time
 from .reading import as_record
 from .searching import Partition, jumping_consumer
@@ -36,6 +40,7 @@ class Flow:
 
     first: int = 0
     end: int = 0
+    written: int = 0  # beyond `end` while a transaction is open
     committed: int | None = None
     arrived: float | None = None  # when its newest record came
     pauses: deque[float] = field(default_factory=lambda: deque(maxlen=_PAUSES))
@@ -53,7 +58,12 @@ class Flow:
 
     @property
     def lag(self) -> int:
-        return max(self.end - self.next_offset, 0)
+        return max(max(self.end, self.written) - self.next_offset, 0)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether all that waits lies behind an open transaction."""
+        return self.end <= self.next_offset < self.written
 
     def samples_per_second(self, now: float) -> float | None:
         """Since the last arrival before the latest 20 seconds, so that a slow source has a rate."""
@@ -102,7 +112,9 @@ class Gauge:
     def __init__(self, connection: Connection, topology: Topology, source: str) -> None:
         self.link, self.source = Link(connection), topology.sources[source]
         self.topic = keyed_topic(topology, source)
-        self.commit_seconds = duration_seconds(topology.kafka.commit_interval)
+        self.stall_seconds = topology.kafka._stall_seconds
+        self._positions = TopicPartition(positions_topic(topology, source), 0)
+        self.copy_stalls: Sequence[str] = ()  # as the worker that copies the source words them
         self._group, self._decode = topology.name, self.source.decoder()
         self.flows: dict[TopicPartition, Flow] = {}
         self.lag_problem: str | None = None
@@ -113,7 +125,12 @@ class Gauge:
 
     async def _measure(self) -> None:
         connection, renewal = self.link.connection, 0.0
-        async with connection.admin() as admin, jumping_consumer(connection) as consumer:
+        async with (
+            connection.admin() as admin,
+            jumping_consumer(connection) as consumer,
+            connection.consumer(isolation_level="read_uncommitted") as uncommitted,
+            connection.consumer() as of_positions,
+        ):
             while True:
                 started = time.monotonic()
                 async with in_time():
@@ -121,7 +138,9 @@ class Gauge:
                         await self._find_partitions(admin)
                         renewal = started + _RENEWAL_SECONDS
                     if self.flows:
-                        await self._read_offsets(admin, consumer)
+                        await self._read_offsets(admin, consumer, uncommitted)
+                    if self.flows and self.source.is_copied:
+                        await self._read_copy_stalls(admin, of_positions)
                 self.link.answered()
                 await self._sample(consumer)
                 self.waited_seconds = await self._longest_wait(consumer)
@@ -132,8 +151,10 @@ class Gauge:
         places = [TopicPartition(self.topic, number) for number in range(count)]
         self.flows = {place: self.flows.get(place) or Flow() for place in places}
 
-    async def _read_offsets(self, admin: Any, consumer: Any) -> None:
+    async def _read_offsets(self, admin: Any, consumer: Any, uncommitted: Any) -> None:
         places = list(self.flows)
+        for place, written in (await uncommitted.end_offsets(places)).items():
+            self.flows[place].written = written
         consumer.assign(places)
         consumer.pause(*places)
         firsts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
@@ -145,6 +166,13 @@ class Gauge:
         for place, flow in self.flows.items():
             committed = offsets[place].offset if place in offsets else -1
             flow.note(time.time(), firsts[place], ends[place], None if committed < 0 else committed)
+
+    async def _read_copy_stalls(self, admin: Any, consumer: Any) -> None:
+        """A page may lack the right to read them, and never has the source's login."""
+        with suppress(StateError, TopicAuthorizationFailedError):
+            if await partition_count(admin, self._positions.topic):
+                record, _ = await latest_record(consumer, self._positions, POSITIONS_KEY)
+                self.copy_stalls = Positions.decoded(record.value).stalls if record else ()
 
     async def _sample(self, consumer: Any) -> None:
         fresh = [(p, f) for p, f in self.flows.items() if f.end not in (f.sampled_to, f.first)]

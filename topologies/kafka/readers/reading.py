@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import TopicPartition, errors
 
@@ -14,6 +15,7 @@ from ..protocol import describe
 
 _Item = TypeVar("_Item")
 _MOST_RECORDS = 20_000
+FETCH_PATIENCE_SECONDS = 3 * REQUEST_SECONDS  # a fetch that times out is followed by smaller ones
 
 
 async def bounds(consumer: Any, place: TopicPartition) -> tuple[int, int]:
@@ -21,6 +23,27 @@ async def bounds(consumer: Any, place: TopicPartition) -> tuple[int, int]:
     async with asyncio.timeout(REQUEST_SECONDS):
         first, end = await consumer.beginning_offsets([place]), await consumer.end_offsets([place])
     return first[place], end[place]
+
+
+class Ends(NamedTuple):
+    stable: int  # the first offset that cannot be read yet
+    written: int  # it is larger while a transaction is open
+
+
+EndsOf = Callable[[list[TopicPartition]], Awaitable[dict[TopicPartition, Ends]]]
+
+
+@asynccontextmanager
+async def reading_ends(connection: Connection) -> AsyncIterator[EndsOf]:
+    uncommitted = connection.consumer(isolation_level="read_uncommitted")
+    async with connection.consumer() as stable_side, uncommitted as written_side:
+
+        async def ends_of(places: list[TopicPartition]) -> dict[TopicPartition, Ends]:
+            written = await written_side.end_offsets(places) if places else {}
+            stable = await stable_side.end_offsets(places) if places else {}
+            return {p: Ends(stable[p], max(written[p], stable[p])) for p in places}
+
+        yield ends_of
 
 
 class TopicReplaced(errors.KafkaError):
@@ -50,8 +73,20 @@ async def records_between(
         # The position, unlike the records, also passes transaction markers.
         if (now := await consumer.position(place)) > position:
             position, moved = now, time.monotonic()
-        elif time.monotonic() - moved > REQUEST_SECONDS:
-            raise TimeoutError(f"{place.topic} gives no records at offset {position}")
+        elif time.monotonic() - moved > FETCH_PATIENCE_SECONDS:
+            raise TimeoutError(f"no fetch from {place.topic} at offset {position} comes through")
+
+
+async def last_that(
+    fits: Callable[[Any], bool], consumer: Any, place: TopicPartition, first: int, end: int
+) -> Any:
+    """The last of aiokafka's records in this range that fits, or None."""
+    start, reach, found = end, 4, None
+    while start > first and found is None:
+        start, stop, reach = max(start - reach, first), start, 8 * reach
+        async for records in records_between(consumer, place, start, stop):
+            found = next(filter(fits, reversed(records)), found)
+    return found
 
 
 def as_record(fetched: Any) -> Record:

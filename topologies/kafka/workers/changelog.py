@@ -4,16 +4,21 @@ A checkpoint may take several transactions to write. It goes to the slot that th
 does not name, and counts only once that record names it.
 """
 
-from collections.abc import AsyncIterator
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 from aiokafka import TopicPartition
 
 from ....operators.contract.snapshots import FORMAT_VERSION, require_known_format
 from ....schemas.errors import StateError
-from ..readers.reading import bounds, records_between
+from ..connection import REQUEST_SECONDS
+from ..readers.reading import bounds, last_that, records_between
+
+_Result = TypeVar("_Result")
 
 PROGRESS_KEY = b"progress"
 BLOCK_KEY_BYTES = 20  # at most
@@ -29,6 +34,7 @@ class Progress:
     blocks_from: int = 0  # an offset in the changelog at or before the first block
     computed_by: int = -1  # the `computation_digest` of the worker that committed the outputs
     source_id: str = ""  # Kafka's id of the source topic, if it is known
+    lineage: str = ""  # new whenever the state stops following from the source's records alone
 
     def encoded(self) -> bytes:
         return orjson.dumps({"version": FORMAT_VERSION, **asdict(self)})
@@ -38,11 +44,17 @@ class Progress:
         try:
             fields = orjson.loads(data or b"")
             require_known_format(fields.pop("version"))
-            source, source_id = str(fields.pop("source")), str(fields.pop("source_id", ""))
-            numbers = {key: int(number) for key, number in fields.items()}
-            return cls(source, **numbers, source_id=source_id)
+            texts = "source", "source_id", "lineage"
+            typed: dict[str, Any] = {
+                key: str(value) if key in texts else int(value) for key, value in fields.items()
+            }
+            return cls(**typed)
         except (ValueError, TypeError, KeyError, AttributeError):
             raise StateError("the stored state is corrupt: its progress is unreadable") from None
+
+
+def new_lineage() -> str:
+    return uuid.uuid4().hex
 
 
 def block_key(slot: int, number: int) -> bytes:
@@ -58,21 +70,39 @@ async def latest_progress(consumer: Any, place: TopicPartition) -> tuple[Progres
 async def latest_record(consumer: Any, place: TopicPartition, key: bytes) -> tuple[Any, int]:
     """The last one with this key, None if the partition has no records, and its end."""
     first, end = await bounds(consumer, place)
-    start, reach, seen = end, 4, False
-    while start > first:
-        start, stop, latest = max(start - reach, first), start, None
-        async for records in records_between(consumer, place, start, stop):
-            seen = True
-            latest = next((each for each in reversed(records) if each.key == key), latest)
-        if latest is not None:
-            return latest, end
-        reach *= 8
-    if seen:
+    if record := await last_that(lambda each: each.key == key, consumer, place, first, end):
+        return record, end
+    if await last_that(bool, consumer, place, first, end):
         raise StateError(f"the stored state is corrupt: it has no {key.decode()} record")
     return None, end
 
 
-async def stored_blocks(
+async def read_checkpoint(
+    read: Callable[[Iterator[bytes]], _Result],
+    consumer: Any,
+    place: TopicPartition,
+    progress: Progress,
+    end: int,
+) -> tuple[_Result, int]:
+    """Returns what `read` makes of the blocks, and the time stamp of the first.
+
+    It runs on a thread and gets them as they arrive, so that the state is never held twice.
+    """
+    loop, records = asyncio.get_running_loop(), _stored_blocks(consumer, place, progress, end)
+    stamps = []
+
+    async def fetch() -> Any:
+        return await anext(records, None)
+
+    def arriving() -> Iterator[bytes]:
+        while record := asyncio.run_coroutine_threadsafe(fetch(), loop).result(4 * REQUEST_SECONDS):
+            stamps.append(record.timestamp)
+            yield record.value
+
+    return await asyncio.to_thread(read, arriving()), stamps[0]
+
+
+async def _stored_blocks(
     consumer: Any, place: TopicPartition, progress: Progress, end: int
 ) -> AsyncIterator[Any]:
     """The records of the checkpoint that `progress` names.

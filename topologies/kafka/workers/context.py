@@ -17,6 +17,8 @@ from ..admin.topics import TopicFacts
 from ..connection import Connection
 from ..copying.positions import Positions
 from .metrics import Metrics
+from .replica import Replica
+from .stalls import Stalls
 
 _Result = TypeVar("_Result")
 
@@ -31,17 +33,27 @@ class Context:
     topics: dict[str, TopicFacts]
     metrics: Metrics
     recover: bool = False
-    pipelines: dict[TopicPartition, Pipeline] = field(default_factory=dict)
+    worker: str = ""  # its name in the group
+    peers: list[str] = field(default_factory=list)  # the others that run the same code and settings
+    assignment_holds: bool = False  # no rebalance is under way
+    is_stopping: bool = False
+    replicas: dict[TopicPartition, Replica] = field(default_factory=dict)
+    pipelines: dict[TopicPartition, Pipeline] = field(default_factory=dict)  # of those it owns
+    followed: set[TopicPartition] = field(default_factory=set)
+    commits: dict[TopicPartition, Any] = field(default_factory=dict)  # by the owners of those
+    warming: asyncio.Lock = field(default_factory=asyncio.Lock)
     starts: dict[str, Positions] = field(default_factory=dict)  # of sources that skip a backlog
     checkpointing: TopicPartition | None = None  # one at a time, as each holds a copy of its state
     transaction_seconds: float = 60.0  # lowered if the cluster allows less
     limits: dict[str, int] = field(init=False)  # on a batch in each topic; lowered if it refuses
+    stalls: Stalls = field(init=False)
     _threads: ThreadPoolExecutor = field(init=False)
     _begun: dict[int, float] = field(default_factory=dict)  # what each thread is computing
 
     def __post_init__(self) -> None:
         self.limits = {topic: facts.batch_bytes for topic, facts in self.topics.items()}
         self._threads = ThreadPoolExecutor(self.topology.kafka.threads, "core")
+        self.stalls = Stalls(self.metrics, self.topology.kafka._stall_seconds)
 
     def transactional(self, identity: str) -> Any:
         """Starting it fences the earlier holder of the identity, and settles its transaction."""

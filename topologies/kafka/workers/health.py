@@ -14,10 +14,13 @@ DEFAULT_ADDRESS = ("127.0.0.1", 9464)
 
 def serve(
     address: str | None,
-    checks: Mapping[str, Callable[[], bool]],
+    checks: Mapping[str, Callable[[], bool | list[str]]],
     default: tuple[str, int] = DEFAULT_ADDRESS,
 ) -> str:
-    """Returns the address. With none given, a second worker on a machine takes any free port."""
+    """Returns the address. With none given, a second worker on a machine takes any free port.
+
+    A check gives whether it passes, or the reasons why it does not.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
@@ -28,7 +31,7 @@ def serve(
             if path == "/metrics":
                 status, body, kind = 200, generate_latest(), CONTENT_TYPE_LATEST
             elif path in checks:
-                status, body = (200, b"yes\n") if checks[path]() else (503, b"no\n")
+                status, body = _verdict(checks[path]())
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))
@@ -46,6 +49,13 @@ def serve(
         server = ThreadingHTTPServer((DEFAULT_ADDRESS[0], 0), Handler)
     threading.Thread(target=server.serve_forever, name="health", daemon=True).start()
     return "{}:{}".format(*server.server_address)
+
+
+def _verdict(found: bool | list[str]) -> tuple[int, bytes]:
+    if found in (True, []):
+        return 200, b"yes\n"
+    lines = ["no", *found] if isinstance(found, list) else ["no"]
+    return 503, "".join(f"{line}\n" for line in lines).encode()
 
 
 def _parsed(address: str) -> tuple[str, int]:

@@ -7,8 +7,11 @@ from typing import Any
 
 from prometheus_client import Counter, Gauge, Summary
 
+from ....operators.contract.events import KINDS
+from ....schemas.outputs import DEAD_LETTER_REASONS
 from ...core.emitter import Outputs
 from ...core.pipeline import Pipeline
+from ...core.savepoints import RESTART_REASONS
 
 _PLACE = ("topic", "partition")
 _DECLARED: dict[str, tuple[Any, str, tuple[str, ...]]] = {
@@ -19,11 +22,23 @@ _DECLARED: dict[str, tuple[Any, str, tuple[str, ...]]] = {
     "restarts": (Counter, "Times that a series left its timeline.", ("reason",)),
     "changelog_bytes": (Counter, "Bytes written to the changelog.", ()),
     "lag_records": (Gauge, "Offsets in the source whose outputs are not committed.", _PLACE),
+    "copied_records": (Counter, "Records of a copied source that this worker has decoded.", ()),
+    "stalled_partitions": (Gauge, "Partitions that have work and make no progress.", ()),
+    "stalled_seconds": (Gauge, "How long that has lasted.", (*_PLACE, "cause")),
+    "standby_warm": (Gauge, "Whether a standby copy is level with its owner.", _PLACE),
+    "standby_lag_records": (Gauge, "Offsets by which it is behind its owner.", _PLACE),
     "series": (Gauge, "Series that have state.", _PLACE),
     "state_bytes": (Gauge, "Size of their state.", _PLACE),
     "checkpoint_seconds": (Summary, "Time to write a checkpoint.", ()),
     "checkpoint_pause_seconds": (Summary, "Time for which it stops its partition.", ()),
     "restore_seconds": (Summary, "Time from taking a partition to new outputs.", ()),
+}
+# A counter that first appears at 1 shows no increase.
+_FROM_ZERO = {
+    "alerts": KINDS,
+    "dead_letters": DEAD_LETTER_REASONS,
+    "evictions": ("idle",),
+    "restarts": RESTART_REASONS,
 }
 
 
@@ -40,8 +55,14 @@ class Metrics:
         self.checkpoint, self.restore = self._of("checkpoint_seconds"), self._of("restore_seconds")
         self.checkpoint_pause = self._of("checkpoint_pause_seconds")
         self._source_places: dict[str, set[Any]] = {}
+        self._stalled: set[tuple[Any, ...]] = set()
+        self.copied_records = self._of("copied_records")
         for name in _DECLARED:
             _family(name)
+        for name, labels in _FROM_ZERO.items():
+            for label in labels:
+                self._of(name, label)
+        self.stalls({})
 
     def dead_letters(self, reason: str) -> Any:
         return self._of("dead_letters", reason)
@@ -59,8 +80,24 @@ class Metrics:
             for reason, count in outputs.restarts.items():
                 self._of("restarts", reason).inc(count)
 
-    def survey(self, place: tuple[str, int], lag: int, pipeline: Pipeline) -> None:
+    def lag(self, place: tuple[str, int], lag: int) -> None:
         self._of("lag_records", *place).set(max(lag, 0))
+
+    def standby(self, place: tuple[str, int], lag: int | None, is_warm: bool) -> None:
+        self._of("standby_warm", *place).set(is_warm)
+        if lag is not None:
+            self._of("standby_lag_records", *place).set(lag)
+
+    def stalls(self, seconds: Mapping[tuple[str, int | str, str], float]) -> None:
+        """By topic, partition and cause. Those left out are over."""
+        for labels in self._stalled - seconds.keys():
+            _family("stalled_seconds").remove(self._name, *labels)
+        self._stalled = set(seconds)
+        for labels, value in seconds.items():
+            self._of("stalled_seconds", *labels).set(value)
+        self._of("stalled_partitions").set(len(seconds))
+
+    def state(self, place: tuple[str, int], pipeline: Pipeline) -> None:
         self._of("series", *place).set(pipeline.series_count)
         self._of("state_bytes", *place).set(pipeline.state_bytes)
 
@@ -70,10 +107,10 @@ class Metrics:
             self.forget(place)
         self._source_places[source] = set(lags)
         for place, lag in lags.items():
-            self._of("lag_records", *place).set(max(lag, 0))
+            self.lag(place, lag)
 
     def forget(self, place: tuple[str, int]) -> None:
-        for name in ("lag_records", "series", "state_bytes"):
+        for name in ("lag_records", "series", "state_bytes", "standby_warm", "standby_lag_records"):
             with suppress(KeyError):
                 _family(name).remove(self._name, *place)
 

@@ -6,25 +6,23 @@ crash, the records in between are worked through again in silence.
 
 import asyncio
 import time
-from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 from aiokafka import TopicPartition
+from aiokafka.structs import OffsetAndMetadata
 
-from ....schemas.messages import Record
 from ....schemas.times import duration_seconds
-from ...bulk.records import size_of
 from ...core.emitter import Outputs
-from ...core.pipeline import Pipeline, computation_digest, process_some
+from ...core.pipeline import computation_digest
 from ...state.blocks import no_larger_than
 from ..admin.topics import changelog_topic, keyed_topic
 from ..readers.fetching import Fetching
 from ..readers.reading import require_ids
 from ..writers.batches import Written, record_room
 from ..writers.writing import Outbox, commit
-from .changelog import BLOCK_KEY_BYTES, PROGRESS_KEY
+from .changelog import BLOCK_KEY_BYTES, PROGRESS_KEY, new_lineage
 from .checkpoint import Checkpoint
 from .checkpoint_schedule import Schedule
 from .context import Context, log
@@ -42,42 +40,49 @@ class Owner:
 
     def __init__(self, context: Context, source: str, partition: int) -> None:
         topology = context.topology
-        self._context, self._settings = context, topology.kafka
+        self._context, self._source, self._settings = context, source, topology.kafka
         self.place = TopicPartition(keyed_topic(topology, source), partition)
         self._changelog = TopicPartition(changelog_topic(topology, source), partition)
-        self._pipeline = Pipeline(topology, source)
         self._losses = LossLog(f"{self.place.topic}[{partition}]")
-        self._pending: list[Outputs] = []  # for the next commit
-        self._pending_bytes = 0
+        self._pending_bytes = 0  # of the outputs for the next commit
         self._checkpoint: Checkpoint | None = None
         self._schedule = Schedule(duration_seconds(self._settings.checkpoint_interval))
-        self._changed = False  # since the latest checkpoint was begun
         self._committing: asyncio.Task[None] | None = None
         self._warned_of_keys = context.topics[self.place.topic].partitions == 1
         self.committed: int | None = None
         self.ready = False
         self.stop_by: float | None = None
 
+    @property
+    def activity(self) -> str:
+        """What it would be stalled by, as one of `stalls.CAUSES`."""
+        if not self.ready:
+            return "restore"
+        if self._committing is not None and not self._committing.done():
+            return "commit"
+        if self._checkpoint is not None and self._checkpoint.copying:
+            return "checkpoint"
+        return "compute" if self._replica.is_busy else "fetch"
+
     async def run(self) -> None:
         context, started = self._context, time.monotonic()
         identity = f"{context.topology.name}-{self.place.topic}-{self.place.partition}"
         async with (
-            context.transactional(identity) as self._producer,
             context.connection.consumer() as consumer,
+            context.transactional(identity) as self._producer,
         ):
             self._consumer = consumer
+            taken = await take_over(context, consumer, self._source, self.place.partition)
+            self._replica, self._progress, self._changelog_reached, self._closing, warm = taken
+            self._pipeline = context.pipelines[self.place] = self._replica.pipeline
             try:
-                self._progress, self._changelog_reached, self._closing = await take_over(
-                    context, consumer, self.place, self._changelog, self._pipeline
-                )
-                context.pipelines[self.place] = self._pipeline
-                self._position = self._progress.replay_from
-                if self._closing is not None:
-                    self._position, self._changed = self._progress.emitted_to, True
-                fetching = Fetching(consumer, self.place, self._position)
-                await self._commit()  # from here on, input that goes missing is noticed
+                fetching = Fetching(consumer, self.place, self._replica.position)
+                if warm:
+                    self.committed = self._progress.emitted_to
+                else:
+                    await self._commit()  # from here on, input that goes missing is noticed
                 await self._complete_upgrade()
-                await self._work(fetching, started)
+                await self._work(fetching, started, warm)
                 await self._finish()
             finally:
                 self._release()
@@ -86,14 +91,15 @@ class Owner:
         """Take no input until the new state and the records that close the old are committed."""
         while self._closing is not None:
             await self._advance_checkpoint()
+        self._replica.lineage = self._progress.lineage
 
-    async def _work(self, fetching: Fetching, started: float) -> None:
-        interval = duration_seconds(self._settings.commit_interval)
+    async def _work(self, fetching: Fetching, started: float, was_warm: bool) -> None:
+        interval, replica = duration_seconds(self._settings.commit_interval), self._replica
         self._schedule.start()
         commit_due = 0.0
         while self.stop_by is None:
-            if not self.ready and self._position >= self._progress.emitted_to:
-                self._announce(time.monotonic() - started)
+            if not self.ready and replica.position >= self._progress.emitted_to:
+                self._announce(time.monotonic() - started, was_warm)
             if self._checkpoint is not None and self._checkpoint.copying:
                 await self._copy(self._checkpoint)
             else:
@@ -103,65 +109,53 @@ class Owner:
             if self._committing is not None:
                 continue
             now = time.monotonic()
-            is_due = self._changed and self._schedule.is_due(self._pipeline.series_count)
+            is_due = replica.changed and self._schedule.is_due(self._pipeline.series_count)
             if is_due and not self._context.checkpointing:
                 self._begin_checkpoint()
             elif self._checkpoint is not None or (
-                self._position > self._progress.emitted_to
+                replica.position > self._progress.emitted_to
                 and (now >= commit_due or self._pending_bytes >= _BACKLOG_BYTES)
             ):
                 self._committing, commit_due = asyncio.create_task(self._commit()), now + interval
 
     async def _take(self, fetching: Fetching) -> None:
         if await fetching.wait(_POLL_MILLISECONDS):
-            outputs = await self._context.compute(
-                self._process, fetching, self._progress.emitted_to
-            )
-            self._changed = True
-            if outputs is not None:
-                self._pending.append(outputs)
-                self._pending_bytes += sum(map(size_of, outputs.records.values()))
-                self._schedule.samples += outputs.samples
-        self._position = fetching.position
-
-    def _process(self, fetching: Fetching, emitted_to: int) -> Outputs | None:
-        """Those whose outputs are committed already are taken apart from the rest, in silence."""
-        outputs, taken, seen = None, 0, 0
-        if records := fetching.records():
-            self._check_keys(records[-1])
-            if fetching.position < emitted_to:
-                seen = bisect_left(records, emitted_to, key=lambda record: record.offset)
-            outputs, taken = process_some(self._pipeline, records[:seen] or records, emit=not seen)
-        fetching.take(taken)
-        return None if seen else outputs
+            emitted_to = self._progress.emitted_to
+            samples, size = await self._replica.advance(fetching, emitted_to, emits=True)
+            self._schedule.samples += samples
+            self._pending_bytes += size
+            self._check_keys()
+        self._replica.pass_markers(fetching)
 
     async def _commit(self) -> None:
         # Nothing is awaited while outputs, progress and blocks are cut, so they belong together.
-        progress = replace(
-            self._progress, emitted_to=max(self._position, self._progress.emitted_to)
-        )
+        context, replica = self._context, self._replica
+        emitted_to = replica.offered_to = max(replica.position, self._progress.emitted_to)
+        progress = replace(self._progress, emitted_to=emitted_to)
         checkpoint, blocks, completed = self._checkpoint, list[Written](), None
         if checkpoint is not None:
             blocks, completed = checkpoint.next_records(progress)
-        elif not self._changed:  # only transaction markers have passed
-            progress = replace(progress, replay_from=self._position)
+        elif not replica.changed:  # only transaction markers have passed
+            progress = replace(progress, replay_from=replica.position)
         progress = completed or progress
+        pending, self._pending_bytes = [each.outputs for each in replica.unsent], 0
         if completed and self._closing is not None:
-            progress = replace(progress, computed_by=computation_digest(self._pipeline))
-            self._pending.append(self._closing)
+            digest = computation_digest(self._pipeline)
+            progress = replace(progress, computed_by=digest, lineage=new_lineage())
+            pending.append(self._closing)
             self._closing = None
-        pending, self._pending, self._pending_bytes = self._pending, [], 0
         if checkpoint is not None and blocks:
             blocks = await asyncio.to_thread(checkpoint.compress, blocks)
         logged = [*blocks, (PROGRESS_KEY, progress.encoded())]
         outbox: Outbox = {**self._outbox(pending), self._changelog: logged}
 
-        context, offsets = self._context, {self.place: progress.emitted_to}
+        offsets = {self.place: OffsetAndMetadata(emitted_to, progress.lineage)}  # for standbys
         await require_ids(self._consumer, {self.place.topic: progress.source_id}, self.place)
         reached = await commit(self._producer, outbox, context.limits, offsets, context.group)
         self._progress, self._changelog_reached = progress, reached[self._changelog]
-        self.committed = progress.emitted_to
-        self._context.metrics.committed(pending, logged)
+        self.committed = emitted_to
+        replica.committed(emitted_to)
+        context.metrics.committed(pending, logged)
         self._losses.add(pending)
         if checkpoint is not None and completed:
             self._end_checkpoint(checkpoint)
@@ -184,8 +178,8 @@ class Owner:
         room = min(max(_COPY_BYTES, share), _MOST_COPY_BYTES)
         block_bytes = record_room(context.limits[self._changelog.topic]) - BLOCK_KEY_BYTES
         blocks = no_larger_than(self._pipeline.snapshot(), block_bytes)
-        self._checkpoint = Checkpoint(blocks, self._position, self._changelog_reached, room)
-        self._changed, self._schedule.samples, context.checkpointing = False, 0, self.place
+        self._checkpoint = Checkpoint(blocks, self._replica.position, self._changelog_reached, room)
+        self._replica.changed, self._schedule.samples, context.checkpointing = False, 0, self.place
 
     def _worker_state_bytes(self) -> int:
         return sum(pipeline.state_bytes for pipeline in self._context.pipelines.values())
@@ -194,7 +188,7 @@ class Owner:
         if not checkpoint.has_room:
             await self._await_commit()
             return
-        await self._context.compute(checkpoint.copy_some)
+        await self._replica.read_state(checkpoint.copy_some)
         if not checkpoint.copying:
             self._context.metrics.checkpoint_pause.observe(time.monotonic() - checkpoint.started)
 
@@ -209,9 +203,11 @@ class Owner:
     async def _finish(self) -> None:
         """Commit the outputs and, as far as time allows, a last checkpoint."""
         await self._await_commit()
-        if self._position > self._progress.emitted_to:
+        if self._replica.position > self._progress.emitted_to:
             await self._commit()
-        while (self._checkpoint or self._changed) and time.monotonic() < (self.stop_by or 0):
+        while (self._checkpoint or self._replica.changed) and time.monotonic() < (
+            self.stop_by or 0
+        ):
             await self._advance_checkpoint()
 
     async def _advance_checkpoint(self) -> None:
@@ -237,15 +233,15 @@ class Owner:
             self._context.checkpointing = None
         self.ready = False
 
-    def _announce(self, seconds: float) -> None:
+    def _announce(self, seconds: float, was_warm: bool) -> None:
         self.ready = True
         self._context.metrics.restore.observe(seconds)
         if series := self._pipeline.series_count:
-            where = f"{self.place.topic}[{self.place.partition}]"
-            log.info("%s: restored %d series in %.1f s", where, series, seconds)
+            how = "went on with its copy of" if was_warm else "restored"
+            log.info("%s[%d]: %s %d series in %.1f s", *self.place, how, series, seconds)
 
-    def _check_keys(self, record: Record) -> None:
-        if record.key is None and not self._warned_of_keys:
+    def _check_keys(self) -> None:
+        if self._replica.has_keyless_records and not self._warned_of_keys:
             self._warned_of_keys = True
             log.warning(
                 "%s has records with no key; if a series can come in several partitions, "

@@ -1,39 +1,35 @@
-"""Keeps an owner running for each assigned partition, and watches Kafka's side of things."""
+"""One topology in a worker: takes on the jobs that the group gives it, and gives them up."""
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 
-from aiokafka import TopicPartition, errors
+from aiokafka import TopicPartition
 
-from ....schemas.times import duration_seconds
 from ...core.warm_up import warm_up
 from ...spec.topology import Topology
 from ..admin.preparing import prepare_worker
 from ..admin.topics import changelog_topic, keyed_topic, positions_topic
-from ..connection import REQUEST_SECONDS, SEE_ADMIN, TRANSIENT, Connection, KafkaProblem
+from ..connection import TRANSIENT, Connection, KafkaProblem
 from ..copying.copier import Copier
+from ..copying.sharer import Sharer
 from ..copying.starting import pinned_start
-from ..writers.writing import TooLarge
+from ..group.admission import Admission
+from ..group.messages import Duty, Partitions, Report
+from .claims import FORBIDDEN, Claim, Holder, Job, forbidden, require_patience
 from .context import Context, log
-from .inspection import Inspection
 from .metrics import Metrics
 from .owner import Owner
 from .plumbing import warm_up_plumbing
+from .standby import Standby, follow_commits
+from .survey import INTERVAL_SECONDS, Survey
 
-Claim = Owner | Copier
-
-_BACK_OFF_SECONDS = 1.0
-_WATCH_SECONDS = 1.0
-_SMALLEST_BATCH_BYTES = 4096  # a topic that refuses this is of no use
-_SHORTEST_TRANSACTION_SECONDS = 1.0
-_FORBIDDEN = (
-    errors.TopicAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.ClusterAuthorizationFailedError,
-)
+_SILENT_SECONDS = 10.0  # of Kafka, after which the worker is not ready
+_STRAGGLER_SECONDS = 10.0  # for which partitions that are warm wait for those that are not
+_HANDOVER_SECONDS = 2.5  # for the others to notice that a worker has left, and to fence it
+_CLOSING_SECONDS = 1.5  # for a last commit, and to close its clients
 
 
 class Runner:
@@ -43,85 +39,163 @@ class Runner:
         self.changelogs = {changelog_topic(topology, name) for name in topology.sources}
         self.topics = self.changelogs | self._sources.keys()
         self.context: Context | None = None
-        self._tasks: dict[TopicPartition, asyncio.Task[None]] = {}
-        self._watcher: asyncio.Task[None] | None = None
-        self._claims: dict[TopicPartition, Claim] = {}
-        self._assignment_holds = self._stopping = False
-        self._heard = time.monotonic()
+        self._holders: dict[Job, Holder] = {}
+        self._tasks: dict[Job, asyncio.Task[None]] = {}
+        self._watchers: list[asyncio.Task[None]] = []
+        self._duty: Duty | None = None
+        self._assigned_at = 0.0
+
+    def not_ready(self) -> list[str]:
+        """Why the worker is not ready. Any thread may ask."""
+        if (context := self.context) is None or self._duty is None:
+            return ["it is starting"]
+        reasons = {
+            "it is stopping": context.is_stopping,
+            "the group is rebalancing": not context.assignment_holds,
+            "Kafka does not answer": time.monotonic() - self._survey.heard > _SILENT_SECONDS,
+            "it is warming up for partitions": any(_places(self._duty.awaited, self._sources)),
+        }
+        waiting = [job.place for job, own in self._claims().items() if not (own and own.ready)]
+        return [
+            *context.stalls.findings(),
+            *(reason for reason, holds in reasons.items() if holds),
+            *(f"{_listed([place])} is not yet at work" for place in sorted(waiting)),
+        ]
 
     @property
-    def ready(self) -> bool:
-        """Whether Kafka answers and every assigned partition is restored."""
-        restored = all(
-            place in self._claims and self._claims[place].ready for place in [*self._tasks]
-        )
-        in_touch = time.monotonic() - self._heard < 10 * _WATCH_SECONDS
-        return self._assignment_holds and restored and in_touch and not self._stopping
+    def is_covered(self) -> bool:
+        """Whether standbys would take all its partitions."""
+        return self._duty is not None and self._duty.is_covered
 
     async def prepare(self, connection: Connection, group: str) -> None:
-        if self.context is None:
-            await connection.check()
-            for source in self.topology.sources.values():
-                if source.broker:
-                    await connection.of_source(source).check()
-            topics = await prepare_worker(connection, self.topology)
-            context = Context(
-                self.topology, connection, group, topics, self._metrics, self._recover
-            )
-            for name, source in self.topology.sources.items():
-                if source.skips_backlog:
-                    context.starts[name] = await pinned_start(context, name)
-            self.context = context
-            await self.context.compute(warm_up, self.topology)
-            await self.context.compute(warm_up_plumbing)
+        if self.context is not None:
+            return
+        await connection.check()
+        for source in self.topology.sources.values():
+            if source.broker:
+                await connection.of_source(source).check()
+        topics = await prepare_worker(connection, self.topology)
+        context = Context(self.topology, connection, group, topics, self._metrics, self._recover)
+        for name, source in self.topology.sources.items():
+            if source.skips_backlog:
+                context.starts[name] = await pinned_start(context, name)
+        await context.compute(warm_up, self.topology)
+        await context.compute(warm_up_plumbing)
+        self._admission, self._survey = Admission(self.topology), Survey(context, self._claims)
+        await self._admission.read_stored(context)
+        self.context = context
 
-    def start(self, on_failure: Callable[[BaseException], object]) -> None:
+    def start(
+        self, on_failure: Callable[[BaseException], object], rebalance: Callable[[], object]
+    ) -> None:
+        assert self.context is not None
         self._on_failure = on_failure
-        self._watcher = self._spawn(self._watch)
+        self._watchers = [
+            self._spawn(self._watch),
+            self._spawn(self._survey.keep_stock),
+            self._spawn(partial(follow_commits, self.context)),
+            self._spawn(partial(self._claim_awaited, rebalance)),
+        ]
+
+    def report(self) -> Report:
+        """Faust's thread asks for it."""
+        followed, warm = defaultdict(list), defaultdict(list)
+        for job, claim in self._claims().items():
+            if job.role is Standby:
+                followed[job.place.topic].append(job.place.partition)
+            if isinstance(claim, Standby) and claim.is_warm:
+                warm[job.place.topic].append(job.place.partition)
+        return Report(
+            cohort=self._admission.cohort,
+            standbys=dict.fromkeys(self._sources, self.topology.kafka.standbys),
+            followed=followed,
+            warm=warm,
+            states={self.topology.name: self._admission.states},
+        )
 
     def revoke(self) -> None:
         """Partitions stay at work through a rebalance, as fencing makes that safe."""
-        self._assignment_holds = False
-
-    def assign(self, assigned: Iterable[tuple[str, int]]) -> None:
         assert self.context is not None
-        if self._stopping:
-            return
-        wanted: dict[TopicPartition, Callable[[], Claim]] = {}
-        for topic, partition in assigned:
-            if (name := self._sources.get(topic)) is not None:
-                wanted[TopicPartition(topic, partition)] = partial(
-                    Owner, self.context, name, partition
-                )
-                if partition == 0 and self.topology.sources[name].is_copied:
-                    place = TopicPartition(positions_topic(self.topology, name), 0)
-                    wanted[place] = partial(Copier, self.context, name)
-        for topic, name in self._sources.items():
-            if TopicPartition(topic, 0) not in wanted:
-                self._metrics.source_lags(name, {})
-        for place in self._tasks.keys() - wanted.keys():
-            self._tasks.pop(place).cancel()
-            self._metrics.forget(place)
-        for place in wanted.keys() - self._tasks.keys():
-            self._tasks[place] = self._spawn(partial(self._hold, place, wanted[place]))
-        self._assignment_holds = True
-        owned = sorted(place for place in wanted if place.topic in self._sources)
-        log.info("working on %s", ", ".join(f"{t}[{n}]" for t, n in owned) or "no partition")
+        self.context.assignment_holds = False
 
-    async def stop(self, seconds: float) -> None:
-        """Commit and checkpoint. What is not done in time is worked out again by the next owner."""
-        self._stopping = True
-        for place, task in self._tasks.items():
-            if (claim := self._claims.get(place)) is not None and claim.ready:
-                claim.stop_by = time.monotonic() + seconds - 1.5
+    def admit(self, duty: Duty) -> bool:
+        """Whether the worker may act on an assignment. Only its first can be refused."""
+        try:
+            if self._duty is None:
+                self._admission.check(duty)
+        except KafkaProblem as error:
+            self._on_failure(error)
+            return False
+        return True
+
+    def assign(self, assigned: Iterable[tuple[str, int]], duty: Duty) -> None:
+        assert (context := self.context) is not None
+        if context.is_stopping:
+            return
+        owned = {TopicPartition(*place) for place in assigned if place[0] in self._sources}
+        context.followed = _places(duty.followed, self._sources)
+        context.worker, context.peers, context.assignment_holds = duty.worker, duty.peers, True
+        wanted = self._jobs(context, owned)
+        for job in self._tasks.keys() - wanted.keys():
+            self._give_up(job)
+        for place in context.replicas.keys() - owned - context.followed:
+            del context.replicas[place]
+        for job in sorted(wanted.keys() - self._tasks.keys(), key=lambda job: job.place):
+            self._holders[job] = Holder(context, wanted[job])
+            self._tasks[job] = self._spawn(self._holders[job].run)
+        self._duty, self._assigned_at = duty, time.monotonic()
+        following = f", and following {_listed(context.followed)}" * bool(context.followed)
+        log.info("working on %s%s", _listed(owned) or "no partition", following)
+        if not owned and (duty.predecessors or duty.has_strangers):
+            log.info("the others run other code or settings; their partitions come as they stop")
+
+    async def stop(self, seconds: float, has_left: bool = False) -> None:
+        """Commit and checkpoint. What is not done in time is worked out again by the next owner.
+
+        A worker that has left the group works on until its standbys fence it.
+        """
+        if self.context is None:
+            return
+        self.context.is_stopping, deadline = True, time.monotonic() + seconds
+        writers = {job: task for job, task in self._tasks.items() if job.role in (Owner, Copier)}
+        standbys = (task for job, task in self._tasks.items() if job.role is Standby)
+        for task in (*self._watchers, *standbys):
+            task.cancel()
+        if has_left and writers:
+            await asyncio.wait(writers.values(), timeout=_HANDOVER_SECONDS)
+        for job, task in writers.items():
+            if (claim := self._holders[job].claim) is not None and claim.ready:
+                claim.stop_by = deadline - _CLOSING_SECONDS
             else:
                 task.cancel()
-        if self._watcher is not None:
-            self._watcher.cancel()
-        if self._tasks:
-            await asyncio.wait(self._tasks.values(), timeout=seconds)
+        if writers:
+            await asyncio.wait(writers.values(), timeout=deadline - time.monotonic())
         for task in self._tasks.values():
             task.cancel()
+
+    def _jobs(self, context: Context, owned: set[TopicPartition]) -> dict[Job, Callable[[], Claim]]:
+        jobs: dict[Job, Callable[[], Claim]] = {}
+        for role, places in ((Owner, owned), (Standby, context.followed)):
+            for place in places:
+                source = self._sources[place.topic]
+                jobs[Job(role, place)] = partial(role, context, source, place.partition)
+        for topic, name in self._sources.items():
+            leads = TopicPartition(topic, 0) in owned
+            if self.topology.sources[name].is_copied and (leads or context.peers):
+                copying = Copier if leads else Sharer
+                place = TopicPartition(positions_topic(self.topology, name), 0)
+                jobs[Job(copying, place)] = partial(copying, context, name)
+            if not leads:
+                self._metrics.source_lags(name, {})
+        return jobs
+
+    def _give_up(self, job: Job) -> None:
+        self._tasks.pop(job).cancel()
+        del self._holders[job]
+        self._metrics.forget(job.place)
+
+    def _claims(self) -> dict[Job, Claim | None]:
+        return {job: holder.claim for job, holder in list(self._holders.items())}
 
     def _spawn(self, work: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
         async def guarded() -> None:
@@ -132,88 +206,36 @@ class Runner:
 
         return asyncio.create_task(guarded())
 
-    async def _hold(self, place: TopicPartition, make: Callable[[], Claim]) -> None:
-        """After any error, or an outcome that is unknown, start again from what is committed."""
-        failing_since = None
-        while not self._stopping:
-            claim = self._claims[place] = make()
-            try:
-                await claim.run()
-            except _FORBIDDEN as error:
-                raise KafkaProblem(f"Kafka forbids it ({error}); {SEE_ADMIN}") from None
-            except TooLarge as error:
-                self._lower_limit(error)
-            except errors.InvalidTransactionTimeout:
-                self._shorten_transactions()
-                continue
-            except TRANSIENT as error:
-                if failing_since is None or claim.committed is not None:
-                    failing_since = time.monotonic()
-                self._check_patience(failing_since, error)
-                log.warning("%s[%d]: %s; taking it again", *place, _described(error))
-            finally:
-                if self._claims.get(place) is claim:
-                    del self._claims[place]
-                del claim
-            await asyncio.sleep(0 if self._stopping else _BACK_OFF_SECONDS)
-            while not (self._assignment_holds or self._stopping):
-                await asyncio.sleep(0.1)
-
-    def _lower_limit(self, error: TooLarge) -> None:
-        """The topic's limit was hidden from us, or has changed."""
-        assert self.context is not None
-        if error.is_final or error.size < _SMALLEST_BATCH_BYTES:
-            raise error
-        limits, topic = self.context.limits, error.topic
-        limits[topic] = min(limits[topic], error.size // 2)
-        log.warning("%s refused %d bytes; cutting to %d", topic, error.size, limits[topic])
-
-    def _shorten_transactions(self) -> None:
-        assert self.context is not None
-        if self.context.transaction_seconds <= _SHORTEST_TRANSACTION_SECONDS:
-            raise KafkaProblem("the brokers' transaction.max.timeout.ms is too short; raise it")
-        self.context.transaction_seconds *= 0.75
-
     async def _watch(self) -> None:
-        self._heard = time.monotonic()
+        assert (context := self.context) is not None
+        self._survey.heard = time.monotonic()
         while True:
             try:
-                await self._survey()
-            except _FORBIDDEN as error:
-                raise KafkaProblem(f"Kafka forbids it ({error}); {SEE_ADMIN}") from None
+                await self._survey.ask()
+            except FORBIDDEN as error:
+                raise forbidden(error) from None
             except TRANSIENT as error:
-                self._check_patience(self._heard, error)
-                await asyncio.sleep(_WATCH_SECONDS)
+                require_patience(context, self._survey.heard, error)
+                await asyncio.sleep(INTERVAL_SECONDS)
 
-    async def _survey(self) -> None:
-        """Lag comes from the broker, so it grows even while a partition is stuck."""
+    async def _claim_awaited(self, rebalance: Callable[[], object]) -> None:
+        """The leader learns what is warm only in a rebalance, so the worker asks for one."""
         assert (context := self.context) is not None
-        async with context.connection.consumer() as consumer, context.connection.admin() as admin:
-            inspection = Inspection(context, admin)
-            while True:
-                await inspection.run()
-                offsets = self._committed_offsets(context)
-                async with asyncio.timeout(REQUEST_SECONDS / 4):
-                    ends = await consumer.end_offsets(list(offsets)) if offsets else {}
-                for place, offset in offsets.items():
-                    if place in self._tasks and place in context.pipelines:
-                        self._metrics.survey(place, ends[place] - offset, context.pipelines[place])
-                self._heard = time.monotonic()
-                await asyncio.sleep(_WATCH_SECONDS)
-
-    def _committed_offsets(self, context: Context) -> dict[TopicPartition, int]:
-        held = {place: self._claims.get(place) for place in context.pipelines}
-        return {
-            p: claim.committed for p, claim in held.items() if claim and claim.committed is not None
-        }
-
-    def _check_patience(self, since: float, error: BaseException) -> None:
-        limit = self.topology.kafka.outage_limit
-        if time.monotonic() - since > duration_seconds(limit):
-            raise KafkaProblem(f"Kafka has failed for over {limit}: {_described(error)}")
+        while True:
+            await asyncio.sleep(0.1)
+            if self._duty is None or not context.assignment_holds:
+                continue
+            awaited = _places(self._duty.awaited, self._sources)
+            warm = awaited & _places(self.report().warm, self._sources)
+            has_waited = time.monotonic() - self._assigned_at > _STRAGGLER_SECONDS
+            if warm and (warm == awaited or has_waited):
+                rebalance()
+                await asyncio.sleep(1)
 
 
-def _described(error: BaseException) -> str:
-    if isinstance(error, errors.ProducerFenced | errors.InvalidProducerEpoch):
-        return "another worker has taken it"
-    return str(error) or type(error).__name__
+def _places(partitions: Partitions, topics: Iterable[str]) -> set[TopicPartition]:
+    return {TopicPartition(topic, n) for topic in topics for n in partitions.get(topic, ())}
+
+
+def _listed(places: Iterable[TopicPartition]) -> str:
+    return ", ".join(f"{topic}[{number}]" for topic, number in sorted(places))

@@ -1,23 +1,34 @@
-"""Joins a topology to a Faust app. All use of Faust's private parts is in this module.
+"""Joins a topology to a Faust app. Only this and `group.assignor` use Faust's private parts.
 
 Faust provides the group, the assignment, and the table with its changelog topic. Its own delivery
 loses and repeats records, so it is kept from reading our topics; the app's agents are untouched.
 """
 
 import asyncio
-from collections.abc import Iterator
+import re
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 import faust
+from faust.assignor import PartitionAssignor
 from faust.stores import memory
 from faust.transport.drivers import aiokafka as driver
 
 from ..admin.topics import changelog_topic, keyed_topic
 from ..connection import Connection
+from ..group.assignor import Assignor
+from ..group.messages import Duty, Report
+from ..links import make_resilient
 from ..protocol import ask_only_for_own_topics
 from .runner import Runner
 
-STOP_SECONDS = 7.0
+_STOP_SECONDS = 7.0
+_LEAVE_SECONDS = 1.0
 
 
 def join(app: faust.App, runner: Runner) -> dict[str, Any]:
@@ -26,6 +37,8 @@ def join(app: faust.App, runner: Runner) -> dict[str, Any]:
         if app._consumer is not None:
             raise RuntimeError("add topologies to an app before it starts")
         app.transport = _Transport(app.conf.broker_consumer, app)
+        if app.conf.PartitionAssignor is PartitionAssignor:  # one of the user's own is left alone
+            app.assignor = Assignor(app, app.transport.report)
     transport: Any = app.transport
     transport.runners.append(runner)
     tables = {}
@@ -66,7 +79,7 @@ def credentials(connection: Connection) -> Any:
     return context and faust.SSLCredentials(context)
 
 
-class _Series(dict[str, Any]):
+class _Series(Mapping[str, Any]):
     """A view of the live banks, so that the table holds no second copy."""
 
     def __init__(self, runner: Runner, topic: str) -> None:
@@ -153,8 +166,13 @@ class _Consumer(driver.Consumer):
         security = driver.credentials_to_aiokafka_auth(conf.broker_credentials, conf.ssl_context)
         for runner in self.transport.runners:
             await runner.prepare(Connection(servers, dict(security)), conf.id)
-            runner.start(lambda error: self.add_future(self.app.crash(error)))
+            runner.start(lambda error: self.add_future(self.app.crash(error)), self._rebalance)
         await super().on_start()
+
+    def _rebalance(self) -> None:
+        thread: Any = self._thread
+        coordinator = thread._ensure_consumer()._coordinator
+        thread.thread_loop.call_soon_threadsafe(coordinator.request_rejoin)
 
     async def on_partitions_revoked(self, revoked: Any) -> None:
         for runner in self.transport.runners:
@@ -162,8 +180,11 @@ class _Consumer(driver.Consumer):
         await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: Any, generation_id: int = 0) -> None:
-        for runner in self.transport.runners:
-            runner.assign(assigned)
+        transport, duty = self.transport, getattr(self.app.assignor, "duty", Duty())
+        transport.identity = replace(transport.identity, generation=generation_id)
+        if all(runner.admit(duty) for runner in transport.runners):
+            for runner in transport.runners:
+                runner.assign(assigned, duty)
         await super().on_partitions_assigned(assigned, generation_id)
 
     async def create_topic(self, topic: str, *arguments: Any, **options: Any) -> None:
@@ -171,8 +192,8 @@ class _Consumer(driver.Consumer):
             await super().create_topic(topic, *arguments, **options)
 
     async def on_stop(self) -> None:
-        await asyncio.gather(*(runner.stop(STOP_SECONDS) for runner in self.transport.runners))
-        await super().on_stop()
+        await super().on_stop()  # the app's agents commit their offsets while it is a member
+        await stop_and_leave(self.app)
 
 
 class _Producer(driver.Producer):
@@ -194,6 +215,11 @@ class _Transport(driver.Transport):
         super().__init__(*arguments)
         self.runners: list[Runner] = []
         self.subscriptions: list[Any] = []
+        release = [int(number) for number in re.findall(r"\d+", version("epicycle"))[:3]]
+        self.identity = Report(uuid.uuid4().hex, release, time.time())
+
+    def report(self) -> Report:
+        return self.identity.joined([runner.report() for runner in self.runners])
 
     def owns(self, topic: str) -> bool:
         return any(topic in runner.topics for runner in self.runners)
@@ -201,10 +227,26 @@ class _Transport(driver.Transport):
     def adapted(self, client: Any) -> Any:
         if not self.has_agents:
             ask_only_for_own_topics(client)
+        make_resilient(client)
         return client
 
 
-async def leave(app: Any) -> None:
-    """Leave the group at once, so that the others need not wait for the session to time out."""
-    thread = app.consumer._thread
-    await thread.call_thread(thread._ensure_consumer().stop)
+async def stop_and_leave(app: Any) -> None:
+    """Where standbys wait, leaving comes first, and the partitions work on until they are taken."""
+    runners, started = app.transport.runners, time.monotonic()
+    if leaves_first := all(runner.is_covered for runner in runners):
+        await _leave(app)
+    seconds = started + _STOP_SECONDS - time.monotonic()
+    await asyncio.gather(*(runner.stop(seconds, leaves_first) for runner in runners))
+    await _leave(app)
+
+
+async def _leave(app: Any) -> None:
+    """At once, so that the others need not wait for the session to time out."""
+
+    async def leave() -> None:
+        with suppress(Exception):  # it may never have joined
+            thread = app.consumer._thread
+            await thread.call_thread(thread._ensure_consumer().stop)
+
+    await asyncio.wait([asyncio.ensure_future(leave())], timeout=_LEAVE_SECONDS)

@@ -1,7 +1,6 @@
 """Taking a partition over: restore its state, or refuse if something it needs is gone."""
 
 import asyncio
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,24 +10,62 @@ from aiokafka import TopicPartition
 from ....schemas.errors import NewerStateError, StateError
 from ...core.emitter import Outputs
 from ...core.pipeline import Pipeline, clear_state, computation_digest
-from ..admin.topics import keyed_topic
+from ..admin.topics import changelog_topic, keyed_topic
 from ..connection import RECOVER, REQUEST_SECONDS, KafkaProblem
 from ..readers.reading import bounds
-from .changelog import Progress, latest_progress, stored_blocks
+from .changelog import Progress, latest_progress, new_lineage, read_checkpoint
 from .context import Context, log
+from .replica import Replica
 from .upgrading import hand_over
 
 
 class Taken(NamedTuple):
-    """`closing` is set if the last owner ran other code or settings. The pipeline is then at
+    """`closing` is set if the last owner ran other code or settings. The replica is then at
     `emitted_to`, and these records are due once a checkpoint of it is complete."""
 
+    replica: Replica
     progress: Progress
     changelog_end: int
-    closing: Outputs | None
+    closing: Outputs | None = None
+    was_warm: bool = False
 
 
-async def take_over(
+async def take_over(context: Context, consumer: Any, source: str, partition: int) -> Taken:
+    """Go on with the state that the worker holds if that will do, and else restore it."""
+    place = TopicPartition(keyed_topic(context.topology, source), partition)
+    changelog = TopicPartition(changelog_topic(context.topology, source), partition)
+    if taken := await _with_held_state(context, consumer, place, changelog):
+        return taken
+    context.replicas.pop(place, None)
+    pipeline = Pipeline(context.topology, source)
+    taken = await _from_checkpoint(context, consumer, place, changelog, pipeline)
+    context.replicas[place] = taken.replica
+    return taken
+
+
+async def _with_held_state(
+    context: Context, consumer: Any, place: TopicPartition, changelog: TopicPartition
+) -> Taken | None:
+    if (held := context.replicas.get(place)) is None:
+        return None
+    first, end = await bounds(consumer, place)
+    try:
+        progress, changelog_end = await latest_progress(consumer, changelog)
+    except StateError:  # the restore will meet it too, and knows what to do
+        return None
+    await held.settle()
+    if not (progress and held.can_follow(progress, first)):
+        return None
+    if not held.can_emit_from(progress.emitted_to) or end < max(held.position, progress.emitted_to):
+        return None
+    sent = held.committed(progress.emitted_to)
+    if held.offered_to == progress.emitted_to:  # the commit that was in doubt has been made
+        context.metrics.committed(sent, ())
+    held.changed = held.position != progress.replay_from
+    return Taken(held, progress, changelog_end, was_warm=True)
+
+
+async def _from_checkpoint(
     context: Context,
     consumer: Any,
     place: TopicPartition,
@@ -45,7 +82,7 @@ async def take_over(
         if progress is None and await _committed(context, place) is not None:
             raise StateError("the stored state is gone, though outputs were committed")
         if progress is not None and progress.source == place.topic:
-            notes, checkpoint_ms = await _restore(
+            notes, checkpoint_ms = await restore(
                 pipeline, consumer, changelog, progress, changelog_end
             )
             for note in notes:
@@ -77,13 +114,16 @@ async def take_over(
         same_log &= not _is_replaced(progress, topic_id)
         emitted_to = max(progress.emitted_to, first) if same_log else first
         kept = progress if progress.source == place.topic else Progress(place.topic, 0, 0)
-        progress = replace(kept, replay_from=first, emitted_to=emitted_to)
-    progress = replace(progress, source_id=topic_id)
+        progress = replace(kept, replay_from=first, emitted_to=emitted_to, lineage="")
+    progress = replace(progress, source_id=topic_id, lineage=progress.lineage or new_lineage())
     if progress.computed_by == digest:
-        return Taken(progress, changelog_end, None)
-    restore = partial(_restore, pipeline, consumer, changelog, progress, changelog_end)
-    closing = await hand_over(context, consumer, place, progress, pipeline, restore, checkpoint_ms)
-    return Taken(progress, changelog_end, closing)
+        replica = Replica(pipeline, progress.replay_from, progress.lineage, context.compute)
+        return Taken(replica, progress, changelog_end)
+    again = partial(restore, pipeline, consumer, changelog, progress, changelog_end)
+    closing = await hand_over(context, consumer, place, progress, pipeline, again, checkpoint_ms)
+    replica = Replica(pipeline, progress.emitted_to, "", context.compute)
+    replica.changed = True
+    return Taken(replica, progress, changelog_end, closing)
 
 
 def _start_of(context: Context, place: TopicPartition) -> tuple[int, str] | None:
@@ -119,25 +159,11 @@ async def _committed(context: Context, place: TopicPartition) -> int | None:
         return (await context.group_offsets([place])).get(place)
 
 
-async def _restore(
+async def restore(
     pipeline: Pipeline, consumer: Any, changelog: TopicPartition, progress: Progress, end: int
 ) -> tuple[list[str], int | None]:
-    """Returns the restore's notes, and the time stamp of the checkpoint's first block.
-
-    Blocks go into the banks as they arrive, so that the state is never held twice.
-    """
+    """Returns the restore's notes, and the time stamp of the checkpoint's first block."""
     if not progress.blocks:
         clear_state(pipeline)
         return [], None
-    loop, records = asyncio.get_running_loop(), stored_blocks(consumer, changelog, progress, end)
-    stamps = []
-
-    async def fetch() -> Any:
-        return await anext(records, None)
-
-    def arriving() -> Iterator[bytes]:
-        while record := asyncio.run_coroutine_threadsafe(fetch(), loop).result(3 * REQUEST_SECONDS):
-            stamps.append(record.timestamp)
-            yield record.value
-
-    return await asyncio.to_thread(pipeline.restore, arriving()), stamps[0]
+    return await read_checkpoint(pipeline.restore, consumer, changelog, progress, end)

@@ -7,7 +7,6 @@ import signal
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from typing import Any
 
 import faust
@@ -53,7 +52,7 @@ async def run_worker(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, pulse.stop, stopping)
     if metrics_address != "off":
-        checks = {"/live": lambda: pulse.alive, "/ready": lambda: runner.ready}
+        checks: dict[str, Any] = {"/live": lambda: pulse.alive, "/ready": runner.not_ready}
         metrics_address = health.serve(metrics_address, checks)
     try:
         await _until(stopping, runner.prepare(connection, topology.name))
@@ -73,9 +72,7 @@ async def run_worker(
             await _until(stopping, _serve(app), pulse.beat(runner))
         finally:
             pulse.stop(stopping, failed=not stopping.is_set())
-            await runner.stop(seam.STOP_SECONDS)
-            with suppress(Exception):
-                await asyncio.wait([asyncio.ensure_future(seam.leave(app))], timeout=1.5)
+            await seam.stop_and_leave(app)
 
 
 def _app(topology: Topology, connection: Connection, folder: str) -> faust.App:

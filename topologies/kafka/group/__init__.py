@@ -1,0 +1,1 @@
+"""Which worker of a group owns each partition, and which keep a copy of it."""

@@ -1,0 +1,56 @@
+"""What a worker tells the group's leader, and what it is told. Both travel in a rebalance."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import orjson
+
+Partitions = dict[str, list[int]]  # by topic
+
+
+class _Message:
+    @classmethod
+    def from_json(cls, given: Mapping[str, Any]) -> Self:
+        """A later release may say more."""
+        known = {each.name for each in fields(cls)}  # type: ignore[arg-type]
+        return cls(**{name: value for name, value in given.items() if name in known})
+
+
+@dataclass(frozen=True)
+class Report(_Message):
+    """A worker of release 0.2.0 or earlier sends none, and so has the defaults."""
+
+    worker: str = ""
+    release: list[int] = field(default_factory=list)
+    since: float = 0.0
+    generation: int = -1
+    cohort: int = 0
+    standbys: dict[str, int] = field(default_factory=dict)  # for each topic that its steps read
+    followed: Partitions = field(default_factory=dict)
+    warm: Partitions = field(default_factory=dict)
+    # For each topology and each such topic, the format and the manifest of the state that it keeps:
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def joined(self, parts: Sequence["Report"]) -> "Report":
+        """With what each of an app's topologies has to say."""
+        tables = {
+            name: {key: value for part in parts for key, value in getattr(part, name).items()}
+            for name in ("standbys", "followed", "warm", "states")
+        }
+        cohort = zlib.crc32(orjson.dumps(sorted(part.cohort for part in parts))) or 1
+        return Report(self.worker, self.release, self.since, self.generation, cohort, **tables)
+
+
+@dataclass(frozen=True)
+class Duty(_Message):
+    """What a worker has to do and know, besides the partitions that Kafka says it owns."""
+
+    worker: str = ""
+    followed: Partitions = field(default_factory=dict)
+    awaited: Partitions = field(default_factory=dict)
+    is_covered: bool = False
+    peers: list[str] = field(default_factory=list)  # the other workers of its cohort
+    predecessors: list[dict[str, Any]] = field(default_factory=list)  # `states` of other cohorts
+    has_strangers: bool = False  # workers that send no report
