@@ -10,8 +10,10 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from epicycle.topologies.kafka.connection import Connection
 from epicycle.topologies.kafka.launcher.local_broker import free_port, kafka_libraries
 from tests.kafka.brokers import local_broker
+from tests.kafka.slow_link import SlowLink
 
 PASSWORD = "correct-horse-battery"
+SESSION_MS = 700  # of a PLAIN login without TLS
 _LOGIN = "org.apache.kafka.common.security"
 _RESOURCES = {"--topic": 2, "--group": 3, "--transactional-id": 5}
 _OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "DescribeConfigs": 10}
@@ -24,10 +26,16 @@ class Managed:
     def __init__(self, folder):
         self.address, self.certificate = f"127.0.0.1:{free_port()}", folder / "ca.pem"
         self.address_without_tls = f"127.0.0.1:{free_port()}"  # as Rubin's listener is
+        self.slow_link = SlowLink(free_port(), free_port())
+        logins = f"SASL_SSL://{self.address} SASL_PLAINTEXT://{self.address_without_tls}"
+        port = free_port()
         settings = {
-            "listeners": f"SASL_SSL://{self.address} SASL_PLAINTEXT://{self.address_without_tls}",
+            "listeners": f"{logins} FAR://{self.slow_link.target}",
+            "advertised.listeners": f"PLAINTEXT://127.0.0.1:{port},{logins.replace(' ', ',')},"
+            f"FAR://{self.slow_link.address}",
+            "listener.name.sasl_plaintext.plain.connections.max.reauth.ms": str(SESSION_MS),
             "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
-            "SASL_SSL:SASL_SSL,SASL_PLAINTEXT:SASL_PLAINTEXT",
+            "SASL_SSL:SASL_SSL,SASL_PLAINTEXT:SASL_PLAINTEXT,FAR:PLAINTEXT",
             "sasl.enabled.mechanisms": "SCRAM-SHA-512,PLAIN,OAUTHBEARER",
             "ssl.keystore.location": str(folder / "broker.p12"),
             "ssl.keystore.password": "throwaway",
@@ -49,6 +57,7 @@ class Managed:
                 settings[setting] = f"{_LOGIN}.{module};"
         self.broker = local_broker(
             folder,
+            port=port,
             settings=settings,
             format_options=[f"--add-scram=SCRAM-SHA-512=[name=night,password={PASSWORD}]"],
             class_path=folder,

@@ -87,15 +87,15 @@ class Worker:
             with _DIRECT.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as answer:
                 return answer.status, answer.read().decode()
         except urllib.error.HTTPError as error:
-            return error.code, ""
+            return error.code, error.read().decode()
         except OSError:
             return None, ""
 
-    def metric(self, name):
-        """The sum over its labels."""
+    def metric(self, name, label=""):
+        """The sum over its labels, of the lines that have this text."""
         lines = self.get("/metrics")[1].splitlines()
         own = (line for line in lines if line.startswith((f"{name}{{", f"{name} ")))
-        return sum(float(line.rpartition(" ")[2]) for line in own)
+        return sum(float(line.rpartition(" ")[2]) for line in own if label in line)
 
     def ready(self):
         def answers():

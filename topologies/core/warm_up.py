@@ -16,6 +16,7 @@ from ...operators.contract.harness import eventful, traced
 from ...operators.contract.operator import Operator, Result
 from ...operators.contract.registry import BUILT_IN, find_operator
 from ...operators.contract.samples import Samples
+from ...operators.numerics.arrays import Floats
 from ...schemas.messages import Chunk, End, Record
 from ..spec.topology import Topology, planned_steps
 from .cores import usable_cores
@@ -27,9 +28,10 @@ Job = tuple[str, dict[str, Any]] | None  # an operator with its parameters, or t
 
 
 def warm_up(topology: Topology) -> None:
-    """Run a made series through every step."""
+    """Run made series through every step, so that nothing is left to compile in mid-stream."""
     compile_in_parallel(topology)
     _run_made_series(topology)
+    _run_rare_series(topology)
 
 
 def compile_in_parallel(topology: Topology) -> None:
@@ -107,9 +109,21 @@ def _compile(jobs: list[Job], queue: int) -> None:
 
 def _run_made_series(topology: Topology) -> None:
     values = eventful(_SAMPLES)
-    messages = Chunk("warm-up", np.arange(len(values), dtype=np.float64), values), End("warm-up")
+    _run_series(topology, {"warm-up": np.arange(len(values), dtype=np.float64)}, values)
+
+
+def _run_rare_series(topology: Topology) -> None:
+    """Transits and uneven times each reach kernels of their own."""
+    random, ticks = np.random.default_rng(0), np.arange(_SAMPLES, dtype=np.float64)
+    values = 100 + random.normal(size=_SAMPLES) + 3 * np.sin(ticks / 9) - 12 * (ticks % 97 < 4)
+    uneven = np.sort(random.uniform(0, _SAMPLES, _SAMPLES))
+    _run_series(topology, {"even": ticks, "uneven": uneven}, values)
+
+
+def _run_series(topology: Topology, times: dict[str, Floats], values: Floats) -> None:
+    chunks = (Chunk(name, own, values) for name, own in times.items())
+    pairs = [(message, Record(None)) for message in (*chunks, *map(End, times))]
     for source in topology.sources:
-        pairs = [(message, Record(None)) for message in messages]
         process_messages(Pipeline(topology, source), pairs, emit=False)
 
 
