@@ -30,7 +30,7 @@ ACCURACY = [
 ABLATION = [
     f"ablation.{own.stem}" for own in sorted(CHECKOUT.glob("benchmarks/ablation/[a-z]*.py"))
 ]
-LONG = ["large_file", "soak", "takeover", "many_objects", "watch", "faults", "drift"]
+LONG = ["large_file", "soak", "takeover", "many_objects", "watch", "faults", "rolling", "drift"]
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY, "ablation": ABLATION}
 GROUPS["all"] = SPEED + ACCURACY + ABLATION + LONG
 

@@ -5,34 +5,28 @@ topics from another cluster.
 """
 
 import logging
-import random
 import signal
 import statistics
-import sys
 import tempfile
 import threading
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import chain, count, cycle, islice
+from itertools import cycle
 from pathlib import Path
-from subprocess import TimeoutExpired
 
 from aiokafka import TopicPartition
 
 from benchmarks.cluster import Cluster
 from benchmarks.foreign_survey import OBJECTS, VISIT_SECONDS, Survey
+from benchmarks.supervisors import Pair, Single, Supervisor, Tally
 from epicycle.topologies.kafka.admin.topics import changelog_topic, keyed_topic, positions_topic
 from epicycle.topologies.kafka.connection import KafkaProblem
 from epicycle.topologies.kafka.writers.publishing import Outgoing
-from tests.kafka.faults import FAULTS
 from tests.kafka.rig import Rig, night, until
 
-_ROUNDS = 35  # each has one fault of a server, and then these for each topology's worker
-_WORKER_FAULTS_A_ROUND = 4
+_ROUNDS = 36  # each has one fault of a server, and then some for the workers of each topology
 _CHIPS, _STARS_A_CHIP = 4, 5  # few, so that two cores can carry four brokers and the workers
 _KAFKA = """
 [kafka]
@@ -51,85 +45,26 @@ registry = "{survey.registry.url}"
 Fault = Callable[[], None]
 
 
-class Tally:
-    def __init__(self) -> None:
-        self.recoveries: dict[str, list[float]] = defaultdict(list)
-        self.failures: list[str] = []
-
-    def add(self, name: str, seconds: float) -> None:
-        self.recoveries[name].append(seconds)
-        print(f"{self.faults}: {name}, {seconds:.1f} s", file=sys.stderr, flush=True)
-
-    @property
-    def faults(self) -> int:
-        return sum(map(len, list(self.recoveries.values())))
-
-
-class Supervisor:
-    """Keeps one topology at work. Each fault leaves `worker` as the one that runs."""
-
-    def __init__(self, rig: Rig, series: int, cluster: Cluster, tally: Tally) -> None:
-        self.rig, self._series, self._cluster, self._tally = rig, series, cluster, tally
-        self._random, self.worker = random.Random(series), rig.worker().ready()
-        shuffled = (self._random.sample(list(FAULTS), len(FAULTS)) for _ in count())
-        self._faults = chain.from_iterable(shuffled)
-
-    def suffer_faults(self) -> None:
-        for name in islice(self._faults, _WORKER_FAULTS_A_ROUND):
-            with self._replacing_a_failed_worker(name):
-                self.worker = FAULTS[name](self.rig, self.worker, self._random)
-                self._tally.add(name, self._recovery_seconds())
-
-    def recover_from(self, name: str) -> float | None:
-        with self._replacing_a_failed_worker(name):
-            return self._recovery_seconds()
-        return None
-
-    @contextmanager
-    def _replacing_a_failed_worker(self, fault: str) -> Iterator[None]:
-        """If it exits or hangs, that is reported, and the comparison is still made."""
-        try:
-            yield
-        except (AssertionError, TimeoutExpired) as error:
-            self._tally.failures.append(f"{fault}: {str(error).strip().rpartition(chr(10))[2]}")
-            print(fault, error, self.worker.log, file=sys.stderr)
-            for worker in self.rig.workers:
-                worker.stop(signal.SIGKILL)
-            self.worker = self.rig.worker().ready()
-
-    def _recovery_seconds(self) -> float:
-        """From now until one worker holds all partitions, and commits new input in each."""
-        started, worker = time.monotonic(), self.worker.ready()
-        committed = partial(self._cluster.group_offsets, self.rig.name)
-        before = until(committed, "the group's offsets")
-        until(lambda: worker.metric("epicycle_series") == self._series, "all partitions")
-
-        def has_moved() -> bool:
-            assert worker.process.poll() is None, worker.log
-            now = committed()
-            return bool(now) and all(now[place] > offset for place, offset in before.items())
-
-        until(has_moved, "new outputs")
-        return time.monotonic() - started
-
-
 class Trial:
-    def __init__(self, own: Rig, foreign: Rig, cluster: Cluster, survey: Survey) -> None:
-        self._cluster, self._survey, self.tally = cluster, survey, Tally()
-        self._own = Supervisor(own, _CHIPS * _STARS_A_CHIP, cluster, self.tally)
-        self._foreign = Supervisor(foreign, OBJECTS, cluster, self.tally)
+    def __init__(self, rigs: Sequence[Rig], cluster: Cluster, survey: Survey, tally: Tally) -> None:
+        self._cluster, self._survey, self.tally = cluster, survey, tally
+        own, paired, foreign = rigs
+        self._own = Single(own, _CHIPS * _STARS_A_CHIP, cluster, tally)
+        self._paired = Pair(paired, _CHIPS * _STARS_A_CHIP, cluster, tally)
+        self._foreign = Pair(foreign, OBJECTS, cluster, tally)
 
     def run(self, rounds: Iterable[int]) -> None:
-        both, faults = (self._own, self._foreign), [*self._broker_faults(), *self._survey_faults()]
-        with ThreadPoolExecutor(len(both)) as pool:
+        groups = self._own, self._paired, self._foreign
+        faults = [*self._broker_faults(), *self._survey_faults()]
+        with ThreadPoolExecutor(len(groups)) as pool:
             for _, (name, fault) in zip(rounds, cycle(faults), strict=False):
                 fault()
-                seconds = list(pool.map(partial(Supervisor.recover_from, name=name), both))
+                seconds = list(pool.map(partial(Supervisor.recover_from, name=name), groups))
                 if None not in seconds:
                     self.tally.add(name, max(seconds))
                 self._cluster.restart()  # the broker rejoins during the faults of the workers
                 self._survey.begin_night()
-                list(pool.map(Supervisor.suffer_faults, both))
+                list(pool.map(Supervisor.suffer_faults, groups))
                 self._survey.expire(kept=3)
 
     def _broker_faults(self) -> list[tuple[str, Fault]]:
@@ -154,10 +89,12 @@ class Trial:
             (f"kill -9 of {role}", partial(self._of_broker, find, signal.SIGKILL))
             for role, find in roles.items()
         ]
+        freeze = partial(self._of_broker, number=signal.SIGSTOP)
         positions = leader(positions_topic(foreign, "source"))
         return [
             *faults,
-            ("freeze of a coordinator", partial(self._of_broker, of_commit, signal.SIGSTOP)),
+            ("freeze of a transaction coordinator", partial(freeze, of_commit)),
+            ("freeze of the group coordinator", partial(freeze, of_group)),
             ("SIGTERM to a leader", partial(self._of_broker, positions, signal.SIGTERM)),
             ("kill -9 of a coordinator and its worker", partial(self._of_both, of_commit)),
         ]
@@ -168,8 +105,8 @@ class Trial:
 
     def _of_both(self, find: Callable[[], int]) -> None:
         self._of_broker(find, signal.SIGKILL)
-        self._own.worker.stop(signal.SIGKILL)
-        self._own.worker = self._own.rig.worker()
+        self._own.workers.pop().stop(signal.SIGKILL)
+        self._own.workers.append(self._own.rig.worker())
 
     def _survey_faults(self) -> list[tuple[str, Fault]]:
         return [
@@ -217,23 +154,27 @@ def _sending_frames(rig: Rig) -> Iterator[None]:
 
 def report(rounds: Iterable[int] = range(_ROUNDS)) -> Iterator[str]:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # the senders log each retry
+    tally, with_standbys = Tally(), _KAFKA + "standbys = 1\n"
     with (
         tempfile.TemporaryDirectory() as name,
         Cluster(folder := Path(name)) as cluster,
         Survey(folder) as survey,
         Rig(cluster.address, folder, body=_KAFKA) as own,
-        Rig(cluster.address, folder, body=_KAFKA + _FOREIGN.format(survey=survey)) as foreign,
+        Rig(cluster.address, folder, body=with_standbys) as paired,
+        Rig(
+            cluster.address, folder, body=with_standbys + _FOREIGN.format(survey=survey)
+        ) as foreign,
     ):
-        foreign.origin, trial = survey.owner.connection, Trial(own, foreign, cluster, survey)
-        with _sending_frames(own):
+        rigs, foreign.origin = (own, paired, foreign), survey.owner.connection
+        trial = Trial(rigs, cluster, survey, tally)
+        with _sending_frames(own), _sending_frames(paired):
             trial.run(rounds)
         survey.stop_sending()
         cluster.await_whole()
-        records = own.assert_equals_replay() + foreign.assert_equals_replay()
+        records = sum(rig.assert_equals_replay() for rig in rigs)
         survey.expire(kept=0)
         copy = foreign.records(keyed_topic(foreign.topology, "source"))
         packets, out_of_order = survey.assert_copied_once(copy)
-    tally = trial.tally
     yield (
         f"{tally.faults} faults; all {records:,} records equal the replay's. Each of the survey's "
         f"{packets:,} packets was copied once, and {out_of_order} were out of order.\n"

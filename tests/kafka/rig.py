@@ -146,6 +146,12 @@ class Rig:
         self.workers.append(Worker(command, self.folder, self.environment, crash, self.forked))
         return self.workers[-1]
 
+    def worker_with(self, variables):
+        """A process of its own, so that it can import another release."""
+        command, environment = ["worker", self.file], self.environment | variables
+        self.workers.append(Worker(command, self.folder, environment, forked=False))
+        return self.workers[-1]
+
     def refusal(self, *arguments):
         """The last line of a worker that must not go on."""
         worker = self.worker(*arguments)
