@@ -21,6 +21,7 @@ from .replica import Replica
 from .stalls import Stalls
 
 _Result = TypeVar("_Result")
+_RETRY_MS = 25  # a fence is refused until the last owner's transaction has been aborted
 
 log = logging.getLogger("epicycle.worker")
 
@@ -61,6 +62,7 @@ class Context:
             self.topology.kafka.compression,
             transactional_id=identity,
             transaction_timeout_ms=int(1000 * self.transaction_seconds),
+            retry_backoff_ms=_RETRY_MS,
         )
 
     async def compute(self, function: Callable[..., _Result], *arguments: Any) -> _Result:

@@ -72,7 +72,7 @@ class Owner:
             context.transactional(identity) as self._producer,
         ):
             self._consumer = consumer
-            taken = await take_over(context, consumer, self._source, self.place.partition)
+            taken = await take_over(context, self._source, self.place.partition)
             self._replica, self._progress, self._changelog_reached, self._closing, warm = taken
             self._pipeline = context.pipelines[self.place] = self._replica.pipeline
             try:

@@ -18,6 +18,8 @@ from .context import Context, log
 from .replica import Replica
 from .upgrading import hand_over
 
+_FETCH_WAIT_MS = 5  # each seek waits for the fetch that the client has sent ahead
+
 
 class Taken(NamedTuple):
     """`closing` is set if the last owner ran other code or settings. The replica is then at
@@ -30,15 +32,16 @@ class Taken(NamedTuple):
     was_warm: bool = False
 
 
-async def take_over(context: Context, consumer: Any, source: str, partition: int) -> Taken:
+async def take_over(context: Context, source: str, partition: int) -> Taken:
     """Go on with the state that the worker holds if that will do, and else restore it."""
     place = TopicPartition(keyed_topic(context.topology, source), partition)
     changelog = TopicPartition(changelog_topic(context.topology, source), partition)
-    if taken := await _with_held_state(context, consumer, place, changelog):
-        return taken
-    context.replicas.pop(place, None)
-    pipeline = Pipeline(context.topology, source)
-    taken = await _from_checkpoint(context, consumer, place, changelog, pipeline)
+    async with context.connection.consumer(fetch_max_wait_ms=_FETCH_WAIT_MS) as consumer:
+        if taken := await _with_held_state(context, consumer, place, changelog):
+            return taken
+        context.replicas.pop(place, None)
+        pipeline = Pipeline(context.topology, source)
+        taken = await _from_checkpoint(context, consumer, place, changelog, pipeline)
     context.replicas[place] = taken.replica
     return taken
 
