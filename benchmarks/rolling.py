@@ -1,4 +1,4 @@
-"""Replaces two workers of release 0.2.0 one by one, under load and on three brokers."""
+"""Replaces three workers of release 0.2.0 one by one, under load and on three brokers."""
 
 import logging
 import signal
@@ -14,8 +14,8 @@ from benchmarks.cluster import Cluster
 from benchmarks.released import SECOND, released_environment
 from tests.kafka.rig import Rig, Worker, night, until
 
-_KAFKA = '[kafka]\npartitions = 4\nsession_timeout = "2s"\ncheckpoint_interval = "2s"\n'
-_STARS, _CHIPS, _RUNNING_SECONDS = 5, 8, 3
+_KAFKA = '[kafka]\npartitions = 8\nsession_timeout = "2s"\ncheckpoint_interval = "2s"\n'
+_STARS, _CHIPS, _RUNNING_SECONDS = 5, 16, 3
 # `ebin` computes the same in both releases, so that its records can be held against a replay.
 _TOPOLOGIES = {
     "`ebin`": ("ebin", "[steps.ebin]\nhorizon = 20\n"),
@@ -31,7 +31,7 @@ _WAYS = {
 
 def _roll(rig: Rig, starts_first: bool, number: signal.Signals) -> None:
     path = {"PYTHONPATH": released_environment(SECOND)["PYTHONPATH"]}
-    olds, news = [rig.worker_with(path).ready() for _ in range(2)], list[Worker]()
+    olds, news = [rig.worker_with(path).ready() for _ in range(3)], list[Worker]()
     with rig.under_load(night(stars=_STARS, groups=_CHIPS), per_second=200):
         time.sleep(_RUNNING_SECONDS)
         assert all("epicycle_stalled_partitions" not in old.get("/metrics")[1] for old in olds)
@@ -43,7 +43,7 @@ def _roll(rig: Rig, starts_first: bool, number: signal.Signals) -> None:
             if not starts_first:
                 news.append(rig.worker("--set=kafka.standbys=1").ready())
             time.sleep(_RUNNING_SECONDS)
-        until(lambda: all(new.metric("epicycle_standby_warm") == 2 for new in news), "balance")
+        until(lambda: all(new.metric("epicycle_standby_warm") >= 2 for new in news), "balance")
     rig.drain()
     assert all(new.process.poll() is None and "afresh" not in new.log for new in news)
 
@@ -67,7 +67,11 @@ def report() -> Iterator[str]:
                 with Rig(cluster.address, Path(name), preset, _KAFKA + body) as rig:
                     _roll(rig, *steps)
                     if preset == "ebin":
-                        result = f"all {rig.assert_equals_replay():,} records equal the replay's"
+                        # The copier's dead letters are in no replay of the copy.
+                        skip = "dead-letters" if "keyed" in body else None
+                        result = (
+                            f"all {rig.assert_equals_replay(skip):,} records equal the replay's"
+                        )
                     else:
                         result = (
                             f"each of {_samples_published_once(rig):,} samples is published once"

@@ -1,12 +1,18 @@
 import base64
+from pathlib import Path
 
 import numpy as np
 import orjson
 import pytest
 
-from epicycle.schemas import limits
+from epicycle.operators import Stream
+from epicycle.operators.robustperiod import operator as robustperiod
+from epicycle.schemas import EpicycleError, limits
 from epicycle.schemas.messages import Record
-from epicycle.topologies import Pipeline, Topology
+from epicycle.topologies import Pipeline, Topology, load_topology
+from epicycle.topologies.core import code_digest
+from epicycle.topologies.core.pipeline import computation_digest
+from tests.topologies import toys
 from tests.topologies.toys import Tally, end, fields, record, tally
 
 
@@ -187,3 +193,50 @@ def test_a_malformed_result_is_a_dead_letter():
         [record("a", 0, 1)]
     )
     assert "bins need the fields count, end" in fields(outputs, "dead-letters", "detail")[0]
+
+
+def test_a_period_search_that_raises_costs_only_that_search(monkeypatch):
+    real = robustperiod.search
+
+    def failing(bands, *arguments):
+        if bands[0].values.mean() > 500 and len(bands[0].values) < 300:
+            raise np.linalg.LinAlgError("not positive definite")
+        return real(bands, *arguments)
+
+    monkeypatch.setattr(robustperiod, "search", failing)
+    wave = np.sin(np.arange(1000) * np.pi / 12) + np.random.default_rng(0).normal(0, 0.2, 1000)
+    records = [
+        orjson.dumps({"series": ["good", "bad"], "time": time, "value": [value, 1000 + value]})
+        for time, value in enumerate(wave.tolist())
+    ]
+    whole, pieces = (Pipeline(load_topology("robustperiod")) for _ in range(2))
+    outputs = whole.process(records)
+    letters = outputs.decoded("dead-letters")
+    assert {(each["series"], each["reason"]) for each in letters} == {("bad", "operator_error")}
+    assert "LinAlgError" in letters[0]["detail"]
+    last = {
+        found["series"]: round(found["periods"][0])
+        for found in outputs.decoded("periods")
+        if found["periods"]
+    }
+    assert last == {"good": 24, "bad": 24}
+    parts = [pieces.process(records[at : at + 7]).decoded("periods") for at in range(0, 1000, 7)]
+    assert sum(parts, []) == outputs.decoded("periods")
+    with pytest.raises(EpicycleError, match="a search failed .LinAlgError"):
+        Stream(robustperiod.RobustPeriod()).run(1000 + wave)
+
+
+def test_the_digest_covers_an_operators_code_and_the_limit_on_series(tmp_path, monkeypatch):
+    def digest(**tables):
+        return computation_digest(Pipeline(Topology("t", **tables)))
+
+    limited = digest(extends="ebin", source={"max_series": 5})
+    assert digest(extends="ebin") == digest(extends="ebin", source={"topic": "a"}) != limited
+    digests = set()
+    for edit in ("", "# mended"):
+        (file := tmp_path / "own.py").write_text(f"{Path(toys.__file__).read_text()}\n{edit}")
+        monkeypatch.setattr(toys, "__file__", str(file))
+        code_digest._of_module.cache_clear()
+        digests.add(digest(steps={"tally": {"operator": toys.Tally}}))
+    code_digest._of_module.cache_clear()
+    assert len(digests) == 2

@@ -29,14 +29,15 @@ class Admission:
         self._topology = topology
         self._sources = {keyed_topic(topology, name): name for name in topology.sources}
         pipelines = {topic: Pipeline(topology, name) for topic, name in self._sources.items()}
-        self._digests = {topic: computation_digest(own) for topic, own in pipelines.items()}
+        digests = {topic: computation_digest(own) for topic, own in pipelines.items()}
         self.states = {
             topic: orjson.loads(orjson.dumps([FORMAT_VERSION, manifest_of(own).to_json()]))
             for topic, own in pipelines.items()
         }
         places = [own.model_dump(include={"topic", "broker"}) for own in topology.sources.values()]
-        self.cohort = zlib.crc32(orjson.dumps([self._digests, places, dict(topology.outputs)]))
+        self.cohort = zlib.crc32(orjson.dumps([digests, places, dict(topology.outputs)]))
         self._forgotten_of_stored: list[str] = []
+        self.may_meet_strangers = False
 
     async def read_stored(self, context: Context) -> None:
         """Workers of release 0.2.0 do not say what they run, but their checkpoints do."""
@@ -73,12 +74,13 @@ class Admission:
     async def _stored_manifest(
         self, context: Context, consumer: Any, topic: str
     ) -> Manifest | None:
-        """Of the first checkpoint there is, unless it is from a worker like this one."""
+        """Of the first checkpoint there is, unless a worker that does say has taken over."""
         changelog = changelog_topic(self._topology, self._sources[topic])
         for number in range(context.topics[changelog].partitions):
             place = TopicPartition(changelog, number)
             progress, end = await latest_progress(consumer, place)
-            if progress is None or progress.computed_by == self._digests[topic]:
+            self.may_meet_strangers |= progress is not None and not progress.lineage
+            if progress is None or progress.lineage:
                 break
             if progress.blocks:
                 manifest, _ = await read_checkpoint(

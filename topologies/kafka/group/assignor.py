@@ -1,7 +1,9 @@
 """Faust's assignor, with our placement for the topics of topologies. It uses private parts.
 
 Reports and duties ride in Faust's own messages under a key that earlier releases ignore, so those
-can share the group. An app's other topics stay copartitioned with ours.
+can share the group. As leaders they would hand upgraded partitions back to their own kind, so a
+worker that meets them subscribes to nothing in their eyes. An app's other topics stay copartitioned
+with ours.
 """
 
 import json
@@ -27,8 +29,9 @@ class Assignor(PartitionAssignor):
         self._report, self.duty = report, Duty()
 
     def metadata(self, topics: set[str]) -> Any:
-        own: Any = super().metadata(topics)
-        own.user_data = _with(own.user_data, self._report())
+        report = replace(self._report(), topics=sorted(topics))
+        own: Any = super().metadata(set() if report.hides else topics)
+        own.user_data = _with(own.user_data, report)
         return own
 
     def on_assignment(self, assignment: Any) -> None:
@@ -62,6 +65,8 @@ class _Round:
         said = {name: json.loads(own.user_data) for name, own in metadata.items()}
         self._reports = {name: Report.from_json(own.get(_KEY, {})) for name, own in said.items()}
         self._actives = {name: own["assignment"]["actives"] for name, own in said.items()}
+        for name, own in metadata.items():
+            own.subscription = self._reports[name].topics or own.subscription
         self._subscriptions = {name: set(own.subscription) for name, own in metadata.items()}
         self._ours = {topic for report in self._reports.values() for topic in report.standbys}
         self._shares: dict[str, dict[str, Share]] = defaultdict(dict)  # by worker, then by topic

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import orjson
@@ -27,6 +27,8 @@ class Report(_Message):
     since: float = 0.0
     generation: int = -1
     cohort: int = 0
+    hides: bool = False  # its subscription is empty, and `topics` stands for it
+    topics: list[str] = field(default_factory=list)
     standbys: dict[str, int] = field(default_factory=dict)  # for each topic that its steps read
     followed: Partitions = field(default_factory=dict)
     warm: Partitions = field(default_factory=dict)
@@ -35,12 +37,12 @@ class Report(_Message):
 
     def joined(self, parts: Sequence["Report"]) -> "Report":
         """With what each of an app's topologies has to say."""
-        tables = {
+        tables: dict[str, Any] = {
             name: {key: value for part in parts for key, value in getattr(part, name).items()}
             for name in ("standbys", "followed", "warm", "states")
         }
         cohort = zlib.crc32(orjson.dumps(sorted(part.cohort for part in parts))) or 1
-        return Report(self.worker, self.release, self.since, self.generation, cohort, **tables)
+        return replace(self, cohort=cohort, hides=any(part.hides for part in parts), **tables)
 
 
 @dataclass(frozen=True)

@@ -69,8 +69,9 @@ class _Placement:
                 self._loads[heir] += 1
         shares = {member.name: Share() for member in self._members}
         for cohort in {member.cohort for member in self._members}:
-            self._balance(own := self._cohort(cohort))
-            self._add_standbys(own, shares)
+            if (own := self._cohort(cohort))[0].release:  # or they cannot follow a partition
+                self._balance(own)
+                self._add_standbys(own, shares)
         for partition, owner in self._owners.items():
             shares[owner.name].owned.add(partition)
         followed = {partition for share in shares.values() for partition in share.followed}
@@ -109,8 +110,7 @@ class _Placement:
                 return
             partition, receiver = max(moves, key=lambda move: self._readiness(*move))
             self._loads.update({self._owners[partition]: -1, receiver: 1})
-            # Only a worker that reports what is warm can be waited for.
-            if partition in self._warm[receiver] or not receiver.release:
+            if partition in self._warm[receiver]:
                 self._owners[partition] = receiver
             else:
                 self._receivers[partition] = receiver

@@ -107,6 +107,7 @@ class Runner:
                 warm[job.place.topic].append(job.place.partition)
         return Report(
             cohort=self._admission.cohort,
+            hides=self._duty.has_strangers if self._duty else self._admission.may_meet_strangers,
             standbys=dict.fromkeys(self._sources, self.topology.kafka.standbys),
             followed=followed,
             warm=warm,

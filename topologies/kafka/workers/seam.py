@@ -126,7 +126,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
     transport: Any
 
     def _create_consumer(self, loop: Any) -> Any:
-        return self.transport.adapted(super()._create_consumer(loop))
+        consumer = self.transport.adapted(super()._create_consumer(loop))
+        # A leader must know its own topics, even if all members hide their subscriptions.
+        set_topics = consumer._client.set_topics
+        consumer._client.set_topics = lambda topics: set_topics({*topics, *consumer.subscription()})
+        return consumer
 
     async def on_partitions_assigned(self, assigned: Any, generation_id: int = 0) -> None:
         ours = [driver.ensure_aiokafka_TP(tp) for tp in assigned if self.transport.owns(tp.topic)]

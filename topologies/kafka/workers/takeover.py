@@ -18,7 +18,8 @@ from .context import Context, log
 from .replica import Replica
 from .upgrading import hand_over
 
-_FETCH_WAIT_MS = 5  # each seek waits for the fetch that the client has sent ahead
+# A seek waits for the fetch that the client has sent ahead, and each new topic costs a back-off.
+_HASTY = {"fetch_max_wait_ms": 5, "retry_backoff_ms": 20}
 
 
 class Taken(NamedTuple):
@@ -36,7 +37,7 @@ async def take_over(context: Context, source: str, partition: int) -> Taken:
     """Go on with the state that the worker holds if that will do, and else restore it."""
     place = TopicPartition(keyed_topic(context.topology, source), partition)
     changelog = TopicPartition(changelog_topic(context.topology, source), partition)
-    async with context.connection.consumer(fetch_max_wait_ms=_FETCH_WAIT_MS) as consumer:
+    async with context.connection.consumer(**_HASTY) as consumer:
         if taken := await _with_held_state(context, consumer, place, changelog):
             return taken
         context.replicas.pop(place, None)
