@@ -1,7 +1,7 @@
 """Faults of workers, of three brokers and of a foreign source; then all is compared with a replay.
 
-Two topologies share the brokers. One reads frames from them, and the other reads a survey's nightly
-topics from another cluster.
+Three topologies share the brokers. Two read frames from them, with and without standbys, and the
+third reads a survey's nightly topics from another cluster.
 """
 
 import logging

@@ -26,6 +26,13 @@ groups:
         annotations:
           summary: "Records wait for {{ $labels.topology }}, and no sample gets through"
 
+      # A survey may switch its brokers off for the day.
+      - alert: EpicycleStalled
+        expr: max by (topology, cause) (epicycle_stalled_seconds{cause!="source_away"}) > 60
+        labels: { severity: page }
+        annotations:
+          summary: "A partition of {{ $labels.topology }} is stalled by {{ $labels.cause }}"
+
       - alert: EpicycleFallingBehind
         expr: >
           sum by (topology) (epicycle_lag_records) > 1000

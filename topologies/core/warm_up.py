@@ -121,8 +121,9 @@ def _run_rare_series(topology: Topology) -> None:
 
 
 def _run_series(topology: Topology, times: dict[str, Floats], values: Floats) -> None:
-    chunks = (Chunk(name, own, values) for name, own in times.items())
-    pairs = [(message, Record(None)) for message in (*chunks, *map(End, times))]
+    messages: list[Chunk | End] = [Chunk(name, own, values) for name, own in times.items()]
+    messages += map(End, times)
+    pairs = [(message, Record(None)) for message in messages]
     for source in topology.sources:
         process_messages(Pipeline(topology, source), pairs, emit=False)
 

@@ -17,7 +17,7 @@ from . import relay
 from .feeds import Offsets
 
 _SILENCE_SECONDS = 20.0  # longer than the group takes to notice a death, or a fetch to be decoded
-_EXCUSED_SECONDS = 600.0
+_EXCUSED_SECONDS = 3600.0  # after which it is asked again, at the risk of another wait
 
 
 class Session(NamedTuple):
