@@ -61,7 +61,7 @@ def test_a_threshold_is_rolled_and_a_window_is_refused(rig):
     with rig.under_load(night(100), per_second=100):
         refusal = rig.refusal("--set=astd.window=100")
         assert "cannot be rolled: step astd starts afresh, as window changed" in refusal
-        new = rig.worker("--set=flares.false_alarm_rate=1e-9").ready()
+        new = rig.worker("--set=flares.false_alarm_rate=1e-5").ready()
         assert "their partitions come as they stop" in new.log
         assert first.stop() == 0
         until(lambda: 0 < new.metric("epicycle_series") < SERIES, "the first's partition to move")
