@@ -46,20 +46,19 @@ class Sharer:
 
     async def run(self) -> None:
         session = ""
-        work: asyncio.Task[str] | None = None
+        work: asyncio.Task[None] | None = None
         try:
             async with self._context.connection.consumer() as consumer:
                 while True:
-                    positions = await self._called_for(consumer)
-                    if work is not None and work.done():
-                        session = work.result()
-                    if session != (session := positions.session if positions else ""):
-                        if work is not None:
-                            work.cancel()
+                    asked = await self._called_for(consumer)
+                    if work is not None and (work.done() or not asked or asked.session != session):
+                        if not work.cancel():
+                            work.result()  # raises what it could not deal with
                         work = None
-                        if positions is not None:
-                            work = asyncio.create_task(self._share_or_warn(positions))
-                    self._wait = self._wait if session else None
+                    if asked is None:
+                        self._wait = None
+                    elif work is None:
+                        session, work = asked.session, asyncio.create_task(self._try_share(asked))
                     await asyncio.sleep(_LOOK_SECONDS)
         finally:
             if work is not None:
@@ -75,15 +74,13 @@ class Sharer:
                 return found
         return None
 
-    async def _share_or_warn(self, positions: Positions) -> str:
-        """It ends only after a failure, and gives a session that is never the present one."""
+    async def _try_share(self, positions: Positions) -> None:
         try:
             await self._share(positions)
         except TooLarge:
             raise
         except (*TRANSIENT, KafkaProblem) as error:
             await self._wait_out(f"cannot copy a share of {self._source.topic}: {error}", "fetch")
-        return "failed"
 
     async def _share(self, positions: Positions) -> None:
         context, number = self._context, positions.sharers.index(self._context.worker)

@@ -1,5 +1,6 @@
 """Whether a new worker's code and settings can be rolled into a group that is at work."""
 
+import base64
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -30,10 +31,11 @@ class Admission:
         self._sources = {keyed_topic(topology, name): name for name in topology.sources}
         pipelines = {topic: Pipeline(topology, name) for topic, name in self._sources.items()}
         digests = {topic: computation_digest(own) for topic, own in pipelines.items()}
-        self.states = {
-            topic: orjson.loads(orjson.dumps([FORMAT_VERSION, manifest_of(own).to_json()]))
-            for topic, own in pipelines.items()
-        }
+        manifests = {topic: manifest_of(own).to_json() for topic, own in pipelines.items()}
+        # Kafka keeps the reports of a whole group in one record.
+        self.states = base64.b64encode(
+            zlib.compress(orjson.dumps([FORMAT_VERSION, manifests]))
+        ).decode()
         places = [own.model_dump(include={"topic", "broker"}) for own in topology.sources.values()]
         self.cohort = zlib.crc32(orjson.dumps([digests, places, dict(topology.outputs)]))
         self._forgotten_of_stored: list[str] = []
@@ -52,7 +54,8 @@ class Admission:
         forgotten = self._forgotten_of_stored * duty.has_strangers
         try:
             for states in duty.predecessors:
-                forgotten += self._forgotten(states.get(self._topology.name, {}))
+                if self._topology.name in states:
+                    forgotten += self._forgotten(states[self._topology.name])
         except StateError as error:
             raise KafkaProblem(f"this worker cannot join the running ones: {error}") from None
         if forgotten:
@@ -62,9 +65,10 @@ class Admission:
                 "change, stop all workers first"
             )
 
-    def _forgotten(self, states: dict[str, Any]) -> Iterator[str]:
-        for topic, (format_version, manifest) in states.items():
-            require_known_format(format_version)
+    def _forgotten(self, states: str) -> Iterator[str]:
+        format_version, manifests = orjson.loads(zlib.decompress(base64.b64decode(states)))
+        require_known_format(format_version)
+        for topic, manifest in manifests.items():
             if topic not in self._sources:
                 yield f"{topic} is no longer read"
             else:

@@ -98,7 +98,7 @@ class _Round:
             not all(report.worker for report in reports),
         )
 
-    def _predecessors(self, cohort: int) -> list[dict[str, Any]]:
+    def _predecessors(self, cohort: int) -> list[dict[str, str]]:
         """The cohorts that one must be able to take over from, unless it is at work already."""
         members = [self._member(name, self._ours) for name in self._reports]
         since, working = seniority(members), {member.cohort for member in members if member.owned}

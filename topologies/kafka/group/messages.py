@@ -32,8 +32,7 @@ class Report(_Message):
     standbys: dict[str, int] = field(default_factory=dict)  # for each topic that its steps read
     followed: Partitions = field(default_factory=dict)
     warm: Partitions = field(default_factory=dict)
-    # For each topology and each such topic, the format and the manifest of the state that it keeps:
-    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)  # each topology's `Admission.states`
 
     def joined(self, parts: Sequence["Report"]) -> "Report":
         """With what each of an app's topologies has to say."""
@@ -54,5 +53,5 @@ class Duty(_Message):
     awaited: Partitions = field(default_factory=dict)
     is_covered: bool = False
     peers: list[str] = field(default_factory=list)  # the other workers of its cohort
-    predecessors: list[dict[str, Any]] = field(default_factory=list)  # `states` of other cohorts
+    predecessors: list[dict[str, str]] = field(default_factory=list)  # `states` of other cohorts
     has_strangers: bool = False  # workers that send no report

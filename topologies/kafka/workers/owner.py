@@ -96,6 +96,8 @@ class Owner:
     async def _work(self, fetching: Fetching, started: float, was_warm: bool) -> None:
         interval, replica = duration_seconds(self._settings.commit_interval), self._replica
         self._schedule.start()
+        # Or a partition that is taken again every minute would never come to a checkpoint.
+        self._schedule = replica.schedule = replica.schedule or self._schedule
         commit_due = 0.0
         while self.stop_by is None:
             if not self.ready and replica.position >= self._progress.emitted_to:

@@ -14,6 +14,7 @@ from ...core.emitter import Outputs
 from ...core.pipeline import Pipeline, process_some
 from ..readers.fetching import Fetching
 from .changelog import Progress
+from .checkpoint_schedule import Schedule
 
 Compute = Callable[..., Awaitable[Any]]
 
@@ -33,6 +34,7 @@ class Replica:
         self.unsent: list[Unsent] = []
         self.offered_to: int | None = None  # in the latest commit, whatever came of that
         self.changed = False  # since the latest checkpoint was begun
+        self.schedule: Schedule | None = None  # while it is owned
         self.has_keyless_records = False
         self._silent_to = position  # it holds no outputs of the records before this
         self._job: asyncio.Task[Any] | None = None

@@ -39,6 +39,8 @@ def join(app: faust.App, runner: Runner) -> dict[str, Any]:
         app.transport = _Transport(app.conf.broker_consumer, app)
         if app.conf.PartitionAssignor is PartitionAssignor:  # one of the user's own is left alone
             app.assignor = Assignor(app, app.transport.report)
+    if runner.topology.kafka.standbys and not isinstance(app.assignor, Assignor):
+        raise RuntimeError("kafka.standbys cannot be used with a PartitionAssignor of your own")
     transport: Any = app.transport
     transport.runners.append(runner)
     tables = {}

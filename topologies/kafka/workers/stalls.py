@@ -17,7 +17,7 @@ CAUSES = {
     "compute": "a step is still computing",
     "checkpoint": "its state is being copied for a checkpoint",
     "commit": "Kafka does not complete a commit",
-    "fetch": "no fetch comes through",
+    "fetch": "its records do not come through",
     "kafka_away": "Kafka does not answer",
     "source_away": "the source's cluster does not answer",
     "registry": "a schema cannot be had from the registry",

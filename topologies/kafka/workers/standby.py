@@ -76,7 +76,7 @@ class Standby:
         if (kept := context.replicas.get(self.place)) is not None:
             await kept.settle()
             if progress and kept.can_follow(progress, first):
-                self._target = progress.emitted_to
+                self._target, kept.schedule = progress.emitted_to, None
                 return kept
             del context.replicas[self.place], kept
         async with context.warming:  # one at a time, so that the partitions at work hardly notice
