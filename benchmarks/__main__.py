@@ -1,6 +1,7 @@
 """Runs benchmarks and prints their tables: python -m benchmarks [NAME ...] [--write]
 
-With --write, each table also replaces the one between its markers in the docs.
+With --write, each result also replaces what stands between its markers in the docs. A marker such
+as `<!-- accuracy.flares 1 3 -->` takes only the first and the third table.
 """
 
 import gc
@@ -24,9 +25,8 @@ TIMED = ("methods", "flares", "periods", "onlinesle", "saxjs", "sensors", "core"
 SPEED = [
     f"speed.{name}" for name in (*TIMED, "files", "cores", "worker", "stall", "packets", "rivals")
 ]
-ACCURACY = [
-    f"accuracy.{name}" for name in (*METHODS, "flare_photometry", "flare_rates", "demo", "unseen")
-]
+_JUDGED = ("real", *METHODS, "flare_photometry", "flare_rates", "demo", "unseen")
+ACCURACY = [f"accuracy.{name}" for name in _JUDGED]
 ABLATION = [
     f"ablation.{own.stem}" for own in sorted(CHECKOUT.glob("benchmarks/ablation/[a-z]*.py"))
 ]
@@ -36,10 +36,16 @@ GROUPS["all"] = SPEED + ACCURACY + ABLATION + LONG
 
 
 def write_to_docs(name: str, text: str) -> None:
-    between = re.compile(rf"(?<=<!-- {re.escape(name)} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    for page in (CHECKOUT / "docs").rglob("*.md"):
-        if between.search(old := page.read_text()):
-            page.write_text(between.sub(lambda _: f"{text}\n", old, count=1))
+    marked = re.compile(rf"(<!-- {re.escape(name)}((?: \d)*) -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    tables = text.strip().split("\n\n")
+
+    def filled(found: re.Match[str]) -> str:
+        chosen = [tables[int(number) - 1] for number in found[2].split()] or tables
+        return found[1] + "\n\n".join(chosen) + "\n"
+
+    for page in (CHECKOUT / "README.md", *(CHECKOUT / "docs").rglob("*.md")):
+        if marked.search(old := page.read_text()):
+            page.write_text(marked.sub(filled, old))
 
 
 def main(arguments: list[str]) -> None:

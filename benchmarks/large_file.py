@@ -1,15 +1,14 @@
-"""The memory and time of `epicycle run` on ten million rows of CSV, beside the first release."""
+"""The memory and time of `epicycle run` on ten million rows of CSV."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.released import released_environment
 from tests.commands import EPICYCLE
 
 _ROWS, _BLOCK_ROWS = 10_000_000, 100_000
@@ -17,16 +16,13 @@ _WARM_UP_ROWS = 100_000  # a run that compiles the kernels, and is not counted
 
 
 def report() -> Iterator[str]:
-    yield f"| {_ROWS:,} rows of time, flux and error | Most memory | Processor time |"
-    yield "|---|---|---|"
     with tempfile.TemporaryDirectory() as name:
         small, large = Path(name) / "small.csv", Path(name) / "large.csv"
         _write_star(small, _WARM_UP_ROWS)
         _write_star(large, _ROWS)
-        for label, environment in (("Now", os.environ), ("First release", released_environment())):
-            _run(small, environment)
-            gigabytes, seconds = _run(large, environment)
-            yield f"| {label} | {gigabytes:.2f} GB | {seconds:.0f} s |"
+        _run(small)
+        gigabytes, seconds = _run(large)
+    yield f"`run` on {_ROWS:,} rows takes {seconds:.0f} s of CPU time and {gigabytes:.2f} GB."
 
 
 def _write_star(path: Path, rows: int) -> None:
@@ -40,10 +36,10 @@ def _write_star(path: Path, rows: int) -> None:
             file.writelines(f"{time:.6f},{value:.3f},1.0\n" for time, value in pairs)
 
 
-def _run(path: Path, environment: Mapping[str, str]) -> tuple[float, float]:
+def _run(path: Path) -> tuple[float, float]:
     command = [*EPICYCLE, "run", "photometry", path, "--out", "results"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(command, env=environment, cwd=path.parent, **quiet)
+    process = subprocess.Popen(command, cwd=path.parent, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

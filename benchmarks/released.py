@@ -13,11 +13,11 @@ from pkgutil import resolve_name
 from benchmarks.timing import microseconds
 from tests.shared_data import CHECKOUT
 
-FIRST, SECOND = "5c8531c", "928158f"
+SECOND = "928158f"
 _PACKAGES = ("schemas", "operators", "topologies", "backtest", "cli")
 
 
-def released_environment(commit: str = FIRST) -> dict[str, str]:
+def released_environment(commit: str) -> dict[str, str]:
     """Variables under which this Python imports the release as `epicycle`."""
     root = Path(os.environ.get("EPICYCLE_RELEASES", CHECKOUT / ".venv" / "releases")) / commit
     if not (marker := root / "epicycle" / "__init__.py").exists():
@@ -29,7 +29,7 @@ def released_environment(commit: str = FIRST) -> dict[str, str]:
 
 
 def beside_release(
-    workload: str, *arguments: str, repeats: int = 5, commit: str = FIRST
+    workload: str, *arguments: str, repeats: int = 5, commit: str
 ) -> tuple[float, float]:
     """Median CPU microseconds a unit, here and in the release, which take turns.
 

@@ -1,6 +1,7 @@
 """`flares` on the labelled sets and on faint made events. Each part gives a dict of its figures."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 import orjson
@@ -76,12 +77,16 @@ def sun() -> Figures:
     }
 
 
-def transits() -> Figures:
+def _dip_peaks(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.array([dip["peak"] for dip in standing(alerts(values, times), "dip")])
+
+
+def transits(detect: Callable[[np.ndarray, np.ndarray], np.ndarray] = _dip_peaks) -> Figures:
     (curves, labels), found, others = labelled_set("transits"), [], 0
     for series, (times, values) in curves.items():
         keys = "period", "epoch", "duration", "depth"
         period, epoch, duration, depth = (float(labels[series][0][key]) for key in keys)
-        peaks = np.array([dip["peak"] for dip in standing(alerts(values, times), "dip")])
+        peaks = detect(times, values)
         reach, samples = duration / 2 + _TRANSIT_SLACK, duration / _TESS_CADENCE
         others += (abs((peaks - epoch + period / 2) % period - period / 2) > reach).sum()
         if depth * samples**0.5 >= 15 * noise_sigma(values):

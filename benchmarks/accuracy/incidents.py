@@ -1,6 +1,6 @@
 """The `sensors` preset on real labelled sets, and on made sensors with their faults."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from benchmarks.accuracy.made_sensors import (
     with_fault,
 )
 from benchmarks.accuracy.scoreboard import announced, f1, labelled_set, run_series, span
+
+Detector = Callable[[Floats, Floats, str], Floats]
 
 FALSE_ALARM_COST = 0.11  # NAB's standard profile
 SEEDS = range(100, 105)
@@ -56,24 +58,24 @@ def nab_counts(size: int, windows: list[Floats], alarms: Floats) -> list[float]:
     return [points, len(windows), found, outside.sum()]
 
 
-def nab_score() -> tuple[float, int, int, int]:
+def nab_score(detect: Detector = alarm_times) -> tuple[float, int, int, int]:
     """The score, and the anomalies found, the false alerts and the anomalies missed."""
     curves, labels = labelled_set("nab")
     counts = np.zeros(4)
     for name, (times, values) in curves.items():
         windows = [np.searchsorted(times, span(label)) for label in labels[name]]
-        alarms = np.searchsorted(times, alarm_times(times, values, name))
+        alarms = np.searchsorted(times, detect(times, values, name))
         counts += nab_counts(len(times), windows, alarms)
     points, windows, found, false = counts
     return 50 * (points + windows) / windows, int(found), int(false), int(windows - found)
 
 
-def event_counts(part: str) -> tuple[int, int, int]:
+def event_counts(part: str, detect: Detector = alarm_times) -> tuple[int, int, int]:
     """Found, false and missed. The first label of a series is the stretch that is not scored."""
     (curves, labels), found, alerts, events = labelled_set(part), 0, 0, 0
     for name, (times, values) in curves.items():
         (_, learnt), *spans = map(span, labels[name])
-        alarms = alarm_times(times, values, name)
+        alarms = detect(times, values, name)
         alarms, grace = alarms[alarms > learnt], GRACE[part] * np.median(np.diff(times[:200]))
         within = (alarms[(start <= alarms) & (alarms <= end + grace)] for start, end in spans)
         found += len({own[0] for own in within if len(own)})

@@ -48,7 +48,7 @@ def _objects(name: str) -> Iterator[tuple[Visits, dict[str, str]]]:
         yield Visits(*numbers, np.unique(bands, return_inverse=True)[1]), labels[series][0]
 
 
-def _on_transients(detect: Detector) -> dict[str, float]:
+def on_transients(detect: Detector) -> dict[str, float]:
     by_peak, is_alerts, prompt, counts = [], [], [], []
     for visits, label in _objects("transients"):
         found, (start, end) = detect(visits, label["input"] != "total"), span(label)
@@ -99,6 +99,6 @@ def _on_made_objects(detect: Detector, objects: int = 200, years: int = 10) -> d
 
 def report() -> Iterator[str]:
     yield from ("| Figure | `transients` | Two detections |", "|---|---|---|")
-    for part in (_on_transients, _on_other_objects, _on_made_objects):
+    for part in (on_transients, _on_other_objects, _on_made_objects):
         own, rule = part(ours), part(two_detections)
         yield from (f"| {what} | {own[what]:.3g} | {rule[what]:.3g} |" for what in own)

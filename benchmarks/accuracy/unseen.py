@@ -3,7 +3,7 @@
 import json
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
 
@@ -23,6 +23,7 @@ _IRREGULAR = [kind for kind in PERIODIC if kind.startswith(("Nights", "Survey", 
 _FAULTS, _FAULT_DUE = ("pulse", "step", "ramp"), 30  # samples
 _SIGMAS = np.geomspace(3, 100, 25)  # the peer's thresholds, of which the best is taken afterwards
 _NOISE_DAYS = 7
+_TESS_CADENCE = 2 / 1440  # days
 
 Spans = list[tuple[float, float]] | None  # None where the peer fails
 
@@ -32,12 +33,20 @@ def _our_flares(stars: np.ndarray) -> list[Spans]:
     return [[(alert["start"], alert["end"]) for alert in own] for own in found]
 
 
-def _altaipony_flares(stars: np.ndarray) -> list[Spans]:
+def altaipony_flares(curves: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[Spans]:
+    """Each curve is its days and its fluxes."""
     script = Path(__file__).with_name("altaipony_flares.py")
     with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "stars.npy", stars)
+        np.savez(path := Path(folder) / "stars.npz", *curves)
         python = python_with("altaipony", ALTAIPONY_VERSION, "numpy<2")  # as its k2sc needs
         return json.loads(subprocess.check_output([python, "-P", script, path]).splitlines()[-1])
+
+
+def _altaipony_flares(stars: np.ndarray) -> list[Spans]:
+    """In rows."""
+    days = 2000 + np.arange(stars.shape[1]) * _TESS_CADENCE
+    found = altaipony_flares((days, values) for values in stars)
+    return [own and ((np.array(own) - 2000) / _TESS_CADENCE).tolist() for own in found]
 
 
 def flare_rows(draws: int = 3) -> Iterator[str]:

@@ -1,17 +1,13 @@
-"""The time and the state of the `sensors` preset, beside the last release."""
+"""The time and the state of the `sensors` preset."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 import orjson
 
 from benchmarks.accuracy.made_sensors import healthy
-from benchmarks.released import SECOND, beside_release, released_environment
-from benchmarks.timing import Trial
+from benchmarks.timing import Trial, medians
 from epicycle.topologies import Pipeline, load_topology
-from tests.shared_data import CHECKOUT
 
 KINDS = ("daily sine", "weekends", "white noise", "counts by day", "red noise", "machine cycle")
 CADENCE, CHUNK = 600, 144
@@ -46,13 +42,5 @@ def kilobytes() -> float:
 
 
 def report() -> Iterator[str]:
-    ours, released = beside_release("benchmarks.speed.sensors:workload", commit=SECOND)
-    command = [sys.executable, "-m", "benchmarks.speed.sensors"]
-    state = float(subprocess.check_output(command, env=released_environment(SECOND), cwd=CHECKOUT))
-    yield "| The `sensors` preset | This release | Release 0.2.0 |\n|---|---|---|"
-    yield f"| CPU time a sample | {ours:.1f} µs | {released:.1f} µs |"
-    yield f"| State a series | {kilobytes():.0f} KB | {state:.0f} KB |"
-
-
-if __name__ == "__main__":
-    print(kilobytes())
+    (cost,) = medians(workload())
+    yield f"`sensors` takes {cost:.0f} µs a sample, and keeps {kilobytes():.0f} KB a series."
