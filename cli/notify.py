@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..schemas.errors import EpicycleError
-from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load
+from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load, metrics_option
 from .terminal import say
 from .watch import DEFAULT_PORT
 
@@ -26,15 +26,7 @@ def notify(
             help="The address of the live page, to which messages link.",
         ),
     ] = f"http://127.0.0.1:{DEFAULT_PORT}",
-    metrics: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[HOST:]PORT",
-            envvar="EPICYCLE_METRICS",
-            help="The address that serves /metrics, /live and /ready, or off. By default it is "
-            "127.0.0.1:9466.",
-        ),
-    ] = None,
+    metrics: Annotated[str | None, metrics_option(9466)] = None,
     log_json: LogJsonOption = False,
     settings: SetOption = None,
     broker: BrokerOption = None,

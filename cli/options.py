@@ -88,3 +88,12 @@ def option_group(name: str, options: Callable[..., Any]) -> Callable[[_Command],
         return cast(_Command, combined)
 
     return decorate
+
+
+def metrics_option(default_port: int) -> Any:
+    return typer.Option(
+        metavar="[HOST:]PORT",
+        envvar="EPICYCLE_METRICS",
+        help="The address that serves /metrics, /live and /ready, or off. By default it is "
+        f"127.0.0.1:{default_port}.",
+    )

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..schemas.errors import EpicycleError
-from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load
+from .options import BrokerOption, LogJsonOption, SetOption, TopologyArgument, load, metrics_option
 from .terminal import announce_compiling
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
@@ -20,15 +20,7 @@ def worker(
     topology: TopologyArgument,
     settings: SetOption = None,
     broker: BrokerOption = None,
-    metrics: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[HOST:]PORT",
-            envvar="EPICYCLE_METRICS",
-            help="The address that serves /metrics, /live and /ready, or off. By default it is "
-            "127.0.0.1:9464.",
-        ),
-    ] = None,
+    metrics: Annotated[str | None, metrics_option(9464)] = None,
     log_json: LogJsonOption = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Also log the messages of Faust and aiokafka.")

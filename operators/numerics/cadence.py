@@ -11,7 +11,6 @@ from .kernel import formula, inline_kernel, kernel
 
 JITTER = 0.3  # share of a cadence by which a sample may miss its tick
 IRREGULAR_AFTER = 16  # samples in a row without a cadence, after which a period is given up
-_SAME_CADENCE = 0.05
 _MAX_STEPS = 1e9
 _ON_GRID_SHARE = 0.9
 _SHORT_STEPS = 3  # across more cadences than this, a spacing may be miscounted
@@ -57,11 +56,3 @@ def on_grid(times: Floats) -> tuple[Ints, float] | None:
 def count_irregular(count: int, flags: int) -> int:
     """Add a sample to a count of those in a row that have no cadence."""
     return count + 1 if flags & IRREGULAR else 0
-
-
-@inline_kernel
-def steps_across(elapsed: float, cadence_before: float, cadence: float) -> int:
-    """The steps across a spell without a cadence, or 0 if another cadence follows it."""
-    if not abs(cadence - cadence_before) <= _SAME_CADENCE * cadence_before:
-        return 0
-    return int(count_steps(elapsed, cadence_before))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epicycle.operators.numerics.cadence import on_grid, steps_across
+from epicycle.operators.numerics.cadence import on_grid
 from epicycle.operators.numerics.gaps import count_missing, exceeds_max_gap
 from epicycle.operators.numerics.lines import ordinate_evidence
 from epicycle.operators.numerics.order import median, ranked
@@ -29,7 +29,6 @@ def test_times_are_put_on_their_grid_if_they_have_one():
     found, cadence = on_grid(60 * ticks + random.normal(0, 2, len(ticks)))
     assert (found == ticks - ticks[0]).all() and cadence == pytest.approx(60, rel=1e-3)
     assert on_grid(np.cumsum(random.exponential(1, 500))) is None
-    assert [steps_across(600.0, 60.0, cadence) for cadence in (60.5, 70.0)] == [10, 0]
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 100])
