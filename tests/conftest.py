@@ -2,13 +2,16 @@ import pytest
 
 from tests.shared_data import missing_data_line
 
+_SECOND_BROKER = ("test_stalls", "test_standbys", "test_changes")
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Under xdist the Kafka tests share one process, and so one broker."""
+    """Under xdist the Kafka tests keep to two processes, since each starts its own brokers."""
     for item in items:
         if item.get_closest_marker("kafka"):
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+            is_second = "managed" in item.fixturenames or item.path.stem in _SECOND_BROKER
+            item.add_marker(pytest.mark.xdist_group(f"kafka-{1 + is_second}"))
 
 
 def pytest_unconfigure(config):

@@ -50,7 +50,8 @@ def test_the_public_surface_is_the_listed_one():
 
 
 def test_every_public_name_has_an_example_that_runs():
-    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
+    pages = (Path(__file__).parents[1] / "docs" / name for name in ("python.md", "operators.md"))
+    manual = "".join(page.read_text() for page in pages)
     examples = "".join(block.partition("```")[0] for block in manual.split("```python")[1:])
     for name, thing in PUBLIC.items():
         assert f"`{name.rpartition('.')[2]}`" in manual, name

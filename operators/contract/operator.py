@@ -22,7 +22,7 @@ class Operator(ABC):
     """The base class of a method that runs on many series at once.
 
     A subclass declares its parameters in `Params`, its state in `layout`, and its work in `update`.
-    The constructor takes the parameters as keywords. docs/python.md has whole examples.
+    The constructor takes the parameters as keywords. docs/operators.md has whole examples.
 
     Output may depend only on the samples and their order, never on how they were batched or on
     which row a series has. All state must live in the arrays that `layout` declares, since those

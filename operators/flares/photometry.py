@@ -2,7 +2,13 @@
 
 The samples are the event, on a forecast baseline, in white noise. The event goes on fading
 exponentially after it is closed. So each figure errs by the noise and by the forecast, and the
-equivalent duration also by that unseen tail. docs/methods/flares.md has the equations.
+equivalent duration also by that unseen tail. In sigmas and samples, for an event that is closed
+after N samples, of which the last n came after its end and have the mean height h:
+
+    area     = sum of the N heights + r h,    r = n / (exp(n / T) - 1)
+    variance = (N - n) + (n + r)^2 / n + (N + r)^2 B(N) + (r h / 2)^2
+
+T is the tail's e-folding time, and B(m) the variance of the baseline's mean over m samples.
 """
 
 import math

@@ -19,8 +19,8 @@ from ..numerics.calendar import HOURS_A_DAY
 from ..numerics.kernel import formula, kernel
 from .state import ERROR, RANGE, SHORT, SINGLE, SPANS, SPREAD_MEAN, STATISTICS
 
-# These were chosen on the labelled sets of docs/methods/incidents.md, which also says what each
-# buys. The shapes are those of the Pareto tails: at 0.06, a rate of 1e-9 lies 2.4 peaks out.
+# These were chosen on the labelled sets of docs/methods/incidents.md, with the ablation
+# benchmark. The shapes are those of the Pareto tails: at 0.06, a rate of 1e-9 lies 2.4 peaks out.
 ERROR_SHAPE, SHAPE = 0.08, 0.06
 SWING_SHARE = 0.25  # of a reading's usual distance from its mean, as the least noise of the range
 YOUTH = 100.0  # samples at which a single value's Gaussian surprise counts by half

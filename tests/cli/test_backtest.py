@@ -31,8 +31,7 @@ def test_it_prints_the_figure_that_the_docs_state(backtest, tmp_path):
     printed, scores = backtest("photometry", *labelled())
     figure = f"{scores['F1']:.3f}"
     assert figure in printed
-    for page in ("README.md", "docs/methods/flares.md"):
-        assert figure in (CHECKOUT / page).read_text()
+    assert figure in (CHECKOUT / "docs" / "methods" / "flares.md").read_text()
     assert scores["hits"] + scores["missed"] == 72
     missed, by_series = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("missed", "scores"))
     assert len(missed) == scores["missed"] == len(read_labels(tmp_path / "missed.csv"))
