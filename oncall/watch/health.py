@@ -77,6 +77,10 @@ def _of_arrivals(gauge: Gauge, silence: float | None) -> Iterator[Finding]:
     if not flows:
         yield Finding("fault", f"There is no topic {topic}", "A worker creates it when it starts.")
         return
+    if any(flow.is_blocked for flow in flows):  # those are not silent, and get their own finding
+        flows = [flow for flow in flows if not flow.is_blocked and flow.arrived is not None]
+        if not flows:
+            return
     silence = silence or stated_silence(gauge.source)
     used = [(now - f.arrived, f) for f in flows if f.arrived is not None and not f.has_ended]
     overdue = [(age, flow) for age, flow in used if age > (silence or usual_silence(flow.pauses))]

@@ -51,6 +51,7 @@ def test_an_open_transaction_shows_in_ready_the_metrics_the_log_and_the_page(rig
         assert worker.metric("epicycle_stalled_partitions") == 1
         findings = lambda: str(watch.get("status")["health"]["findings"])  # noqa: E731
         until(lambda: "has left a transaction open" in findings(), "the page to tell")
+        assert source or "silent" not in findings()
     until(lambda: worker.ready().metric("epicycle_samples_total") == 501, "the samples")
     assert f"{topic}[0] goes on" in worker.log
     assert worker.metric("epicycle_stalled_partitions") == 0
