@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := schemas operators topologies backtest oncall cli
-QUICK := tests/topologies tests/test_layout.py tests/test_surface.py
+QUICK := tests/operators tests/schemas tests/topologies tests/test_layout.py tests/test_surface.py
 
 .PHONY: demo test quick lint types accuracy bench reference
 
@@ -13,7 +13,7 @@ test: lint types
 	$(BIN)/pytest -n 4 --dist loadgroup
 
 quick: lint types
-	$(BIN)/pytest -n 2 -q -m "not kafka" $(QUICK)
+	$(BIN)/pytest -n 2 -q $(QUICK)
 
 lint: .venv/with-test
 	$(BIN)/ruff check .
