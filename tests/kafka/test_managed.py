@@ -6,7 +6,7 @@ import pytest
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from epicycle.topologies.kafka.writers.publishing import Outgoing
-from tests.kafka.rig import QUICK, Rig, night
+from tests.kafka.rig import QUICK, Rig, night, until
 
 pytestmark = pytest.mark.kafka
 
@@ -22,7 +22,9 @@ def rig(managed, tmp_path):
 
 def test_a_worker_runs_on_the_topics_and_acls_that_check_prints(rig, managed):
     assert "check --admin" in rig.refusal()
-    lines = rig.command("check", "--admin").stdout.splitlines()
+    printed = rig.command("check", "--admin").stdout.splitlines()
+    lines = [line for line in printed if "-relay" not in line]  # as for the release before it
+    assert len(lines) == len(printed) - 2
     for line in lines:
         if line.startswith("kafka-acls.sh"):
             managed.grant(line)
@@ -37,7 +39,12 @@ def test_a_worker_runs_on_the_topics_and_acls_that_check_prints(rig, managed):
     worker = rig.worker("--set=kafka.checkpoint_interval=1h").ready()
     assert rig.assert_equals_replay() > 100
     assert "warning" not in worker.log
-    worker.stop(9)
+    second = rig.worker("--set=kafka.checkpoint_interval=1h").ready()
+    until(lambda: "copies the whole source alone" in worker.log, "the relay to be missed")
+    rig.send(night(40, 50))
+    rig.assert_equals_replay()
+    for each in (worker, second):
+        each.stop(9)
     assert "comparing offsets" in rig.worker("--set=ebin.horizon=20").ready().log
 
 
