@@ -30,12 +30,12 @@ from ..writers.writing import commit
 from .feeds import Offsets, SourceFeed, merging_consumer
 from .merge import HOLD_SECONDS, Merger
 from .origin import Origin
+from .outage import Outage
 from .positions import POSITIONS_KEY, UNKNOWN, Positions, TopicPosition
 from .routing import Routed, Router
 from .team import Session, Team
 
 _BACKLOG_BYTES = 16 * 2**20  # at which a commit is due whatever the time
-_RETRY_SECONDS, _WARNING_SECONDS = 1.0, 60.0  # while a registry or a foreign cluster is away
 _BANDS_TOGETHER = "bands together"  # a note on the group's offsets, which the first release lacks
 
 
@@ -54,7 +54,7 @@ class Copier:
         self._stored = Positions({})
         self._session = Session("", {}, {})
         self._activity, self._awaited = "fetch", ""
-        self._warned_at = -math.inf
+        self._outage = Outage()
         self.place = TopicPartition(positions_topic(context.topology, source), 0)
         self.committed: int | None = None
         self.ready = False
@@ -204,10 +204,7 @@ class Copier:
 
     async def _wait_out(self, error: EpicycleError, cause: str) -> None:
         self.ready, self._awaited = False, cause
-        if time.monotonic() - self._warned_at >= _WARNING_SECONDS:
-            self._warned_at = time.monotonic()
-            log.warning("%s; records wait for it", error)
-        await asyncio.sleep(_RETRY_SECONDS)
+        await self._outage.pause(f"{error}; records wait for it")
 
     async def _commit(
         self, positions: Positions, records: Sequence[Routed] = (), every: bool = False

@@ -1,8 +1,6 @@
 """Fetches and decodes a share of a source's partitions for the worker that copies it."""
 
 import asyncio
-import math
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -14,18 +12,18 @@ from ..admin.preparing import prepare_relay
 from ..admin.topics import positions_topic, relay_topic
 from ..connection import REQUEST_SECONDS, TRANSIENT, KafkaProblem
 from ..workers.changelog import latest_record
-from ..workers.context import Context, log
+from ..workers.context import Context
 from ..workers.stalls import Wait, Waits
 from ..writers.batches import record_room
 from ..writers.writing import TooLarge, write
 from . import relay
 from .feeds import SourceFeed, merging_consumer
+from .outage import Outage
 from .positions import POSITIONS_KEY, Positions
 from .routing import Router
 
 _POLL_MILLISECONDS = 100  # and so the time between two parcels of a quiet share
 _LOOK_SECONDS = 0.5  # between two looks at what the copier asks for
-_RETRY_SECONDS, _WARNING_SECONDS = 1.0, 60.0
 
 
 class Sharer:
@@ -34,7 +32,7 @@ class Sharer:
     def __init__(self, context: Context, source: str) -> None:
         self._context, self._name = context, source
         self._source = context.topology.sources[source]
-        self._warned_at = -math.inf
+        self._outage = Outage()
         self._wait: Wait | None = None
         self.place = TopicPartition(positions_topic(context.topology, source), 0)
         self.committed: int | None = 0  # so that no failure counts towards `outage_limit`
@@ -109,7 +107,4 @@ class Sharer:
 
     async def _wait_out(self, problem: str, cause: str) -> None:
         self._wait = Wait(None, cause)
-        if time.monotonic() - self._warned_at >= _WARNING_SECONDS:
-            self._warned_at = time.monotonic()
-            log.warning("%s", problem)
-        await asyncio.sleep(_RETRY_SECONDS)
+        await self._outage.pause(problem)

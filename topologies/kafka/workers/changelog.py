@@ -16,7 +16,7 @@ from aiokafka import TopicPartition
 from ....operators.contract.snapshots import FORMAT_VERSION, require_known_format
 from ....schemas.errors import StateError
 from ..connection import REQUEST_SECONDS
-from ..readers.reading import bounds, last_that, records_between
+from ..readers.reading import FETCH_PATIENCE_SECONDS, bounds, last_that, records_between
 
 _Result = TypeVar("_Result")
 
@@ -95,7 +95,8 @@ async def read_checkpoint(
         return await anext(records, None)
 
     def arriving() -> Iterator[bytes]:
-        while record := asyncio.run_coroutine_threadsafe(fetch(), loop).result(4 * REQUEST_SECONDS):
+        patience = FETCH_PATIENCE_SECONDS + REQUEST_SECONDS  # so that the reader gives up first
+        while record := asyncio.run_coroutine_threadsafe(fetch(), loop).result(patience):
             stamps.append(record.timestamp)
             yield record.value
 

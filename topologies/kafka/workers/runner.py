@@ -226,7 +226,8 @@ class Runner:
             await asyncio.sleep(0.1)
             if self._duty is None or not context.assignment_holds:
                 continue
-            awaited = _places(self._duty.awaited, self._sources)
+            if not (awaited := _places(self._duty.awaited, self._sources)):
+                continue
             warm = awaited & _places(self.report().warm, self._sources)
             has_waited = time.monotonic() - self._assigned_at > _STRAGGLER_SECONDS
             if warm and (warm == awaited or has_waited):

@@ -70,15 +70,16 @@ class Standby:
 
     async def _obtain(self, consumer: Any) -> Replica | None:
         """None until the partition has an owner that computes as this worker does."""
-        context, pipeline = self._context, Pipeline(self._context.topology, self._source)
-        progress, _ = await latest_progress(consumer, self._changelog)
+        context = self._context
         first, _ = await bounds(consumer, self.place)
         if (kept := context.replicas.get(self.place)) is not None:
+            progress, _ = await latest_progress(consumer, self._changelog)
             await kept.settle()
             if progress and kept.can_follow(progress, first):
                 self._target, kept.schedule = progress.emitted_to, None
                 return kept
             del context.replicas[self.place], kept
+        pipeline = Pipeline(context.topology, self._source)
         async with context.warming:  # one at a time, so that the partitions at work hardly notice
             progress, end = await latest_progress(consumer, self._changelog)
             if not (progress and self._can_restore(progress, pipeline, first)):
