@@ -9,12 +9,11 @@ from typing import Any
 from ..schemas.decoders import Decoder, decode_record
 from ..schemas.files import Curve
 from ..schemas.messages import Chunk, End, Frame, Sample
+from ..schemas.times import SECONDS_PER_DAY
 from ..topologies import Topology
 from ..topologies.kafka.connection import Connection
 from ..topologies.kafka.readers.reading import as_record, blocking, bounds, last_that, partitions_of
 from .simulator import DUSK, simulate_night
-
-_DAY = 86_400.0
 
 
 def rest_of_night(
@@ -28,9 +27,9 @@ def rest_of_night(
     found = _latest_times(connection, str(settings.topic), settings.decoder(), names)
     if (latest := max(blocking(found), default=-math.inf)) < DUSK:
         return curves
-    days = (latest - DUSK) // _DAY
-    days += curves[0].times[-1] + days * _DAY <= latest
-    times = curves[0].times + days * _DAY
+    days = (latest - DUSK) // SECONDS_PER_DAY
+    days += curves[0].times[-1] + days * SECONDS_PER_DAY <= latest
+    times = curves[0].times + days * SECONDS_PER_DAY
     left = times > latest
     return [replace(curve, times=times[left], values=curve.values[left]) for curve in curves]
 

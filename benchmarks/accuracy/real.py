@@ -1,14 +1,15 @@
 """The defaults on each real set, beside the best of the peers and simple rules that we have run."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
-from astropy.timeseries import BoxLeastSquares, LombScargle
+from astropy.timeseries import BoxLeastSquares
 
 from benchmarks.accuracy import flare_sets, incidents, robustperiod, saxjs, simple_rules, transients
 from benchmarks.accuracy.made_sensors import Floats
 from benchmarks.accuracy.scoreboard import f1, labelled_set, run_series, standing
-from benchmarks.accuracy.unseen import altaipony_flares
+from benchmarks.accuracy.unseen import altaipony_flares, lomb_scargle
 from epicycle.backtest import score_alerts
 from epicycle.schemas.files.labels import read_labels
 from tests.shared_data import data_path
@@ -70,12 +71,6 @@ def _flare_row(title: str, part: str) -> str:
     return _row(f"Flares of {title}: F1", score_alerts(ours, labels, cadences).f1, rivals)
 
 
-def _lomb_scargle(times: Floats, values: Floats, errors: Floats) -> float:
-    limits = {"minimum_frequency": 3 / np.ptp(times), "maximum_frequency": 1 / _SHORTEST_DAYS}
-    frequencies, power = LombScargle(times, values, errors).autopower(samples_per_peak=10, **limits)
-    return 1 / frequencies[power.argmax()]
-
-
 def _box_least_squares(times: Floats, values: Floats) -> float:
     """On means of ten minutes."""
     _, bins, counts = np.unique(times // (10 / 1440), return_inverse=True, return_counts=True)
@@ -91,7 +86,9 @@ def _share_right(find: Callable[..., float], series: list, tolerance: float) -> 
 def _period_rows() -> Iterator[str]:
     stars = [one for kind in robustperiod.STAR_KINDS for one in robustperiod.survey_stars(kind)]
     counts = robustperiod.survey_counts(stars)
-    peer = _share_right(_lomb_scargle, [star[1:] for star in stars], 1e-3)
+    peer = _share_right(
+        partial(lomb_scargle, shortest=_SHORTEST_DAYS), [star[1:] for star in stars], 1e-3
+    )
     title = f"Periods of {len(stars)} survey stars: right to 0.1%"
     yield _row(title, counts["first"] / len(stars), {"Lomb-Scargle": peer})
 

@@ -6,8 +6,8 @@ from scipy.ndimage import find_objects, label, median_filter
 from scipy.signal import lfilter
 
 from benchmarks.accuracy.made_sensors import DAY, Floats
+from epicycle.operators.numerics.sigma import MAD_TO_SIGMA
 
-_MAD_TO_SIGMA = 1.4826
 _TESS_DAY = 719  # samples, and odd
 _LAGS, _REFIT_SAMPLES, _MEMORY_SAMPLES = 16, 512, 8192
 
@@ -19,7 +19,7 @@ def _firsts(places: Floats, pause: float) -> Floats:
 def three_points(values: Floats, window: int) -> list[slice]:
     """Offline: each run of three samples or more that lie 3σ over a running median."""
     excess = values - median_filter(values, window)
-    runs, _ = label(excess > 3 * _MAD_TO_SIGMA * np.median(abs(excess)))
+    runs, _ = label(excess > 3 * MAD_TO_SIGMA * np.median(abs(excess)))
     return [run for (run,) in find_objects(runs) if run.stop - run.start >= 3]
 
 
@@ -29,7 +29,7 @@ def low_means(times: Floats, values: Floats) -> Floats:
     for width in (15, 45):
         means = lfilter(np.full(width, 1 / width), 1, excess)
         spreads = [np.median(abs(means[: at + 1])) for at in range(0, len(means), 200)]
-        is_low |= means < -5 * _MAD_TO_SIGMA * np.repeat(spreads, 200)[: len(means)]
+        is_low |= means < -5 * MAD_TO_SIGMA * np.repeat(spreads, 200)[: len(means)]
     return _firsts(times[is_low & (np.arange(len(times)) > _TESS_DAY)], 0.1)
 
 

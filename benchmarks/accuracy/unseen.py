@@ -13,7 +13,8 @@ from river.time_series import HoltWinters
 
 from benchmarks.accuracy import flares, made_sensors, made_stars
 from benchmarks.accuracy.incidents import UNFAULTED, alarm_times
-from benchmarks.accuracy.periodic_series import PERIODIC, Made
+from benchmarks.accuracy.made_sensors import Floats
+from benchmarks.accuracy.periodic_series import PERIODIC
 from benchmarks.peers import python_with
 from epicycle.operators import find_periods
 
@@ -78,9 +79,9 @@ def flare_rows(draws: int = 3) -> Iterator[str]:
     yield f"| False flares in a million samples | {false[0]:.1f} | {false[1]:.0f} | {peer} |"
 
 
-def _lomb_scargle(made: Made, shortest: float) -> float:
-    periodogram = LombScargle(made.times, made.values, made.errors)
-    limits = {"minimum_frequency": 3 / np.ptp(made.times), "maximum_frequency": 1 / shortest}
+def lomb_scargle(times: Floats, values: Floats, errors: Floats, shortest: float) -> float:
+    periodogram = LombScargle(times, values, errors)
+    limits = {"minimum_frequency": 3 / np.ptp(times), "maximum_frequency": 1 / shortest}
     frequencies, power = periodogram.autopower(samples_per_peak=10, **limits)
     return 1 / frequencies[power.argmax()]
 
@@ -93,9 +94,8 @@ def period_rows(draws: int = 50) -> Iterator[str]:
         shortest = 0.9 * min(made.periods[0] for made in series)
         for made in series:
             ours = [*find_periods(made.values, made.times, made.errors), np.nan][0]
-            right += (
-                abs(np.array([ours, _lomb_scargle(made, shortest)]) / made.periods[0] - 1) <= 0.02
-            )
+            peer = lomb_scargle(made.times, made.values, made.errors, shortest)
+            right += abs(np.array([ours, peer]) / made.periods[0] - 1) <= 0.02
     title = f"Periods right on nights and surveys, of {draws * len(_IRREGULAR)}"
     yield f"| {title} | {right[0]} | {right[1]} | astropy's Lomb-Scargle |"
 
